@@ -1,0 +1,31 @@
+"""Array types, and small operations that keep missing values missing."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def as_floats(values: ArrayLike) -> Floats:
+    """Double precision, with the masked entries of a masked array as NaN."""
+    if isinstance(values, np.ma.MaskedArray):
+        return values.astype(np.float64).filled(np.nan)
+    return np.asarray(values, dtype=np.float64)
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
+    """Divide, giving NaN where the denominator is zero."""
+    return as_floats(numerator) / np.where(np.equal(denominator, 0), np.nan, denominator)
+
+
+def known_mean(values: Floats, axis: int | tuple[int, ...] = -1) -> Floats:
+    """The mean of the values that are known; NaN, without a warning, where none is."""
+    return ratio(np.nansum(values, axis=axis), np.isfinite(values).sum(axis=axis))
+
+
+def last_known(values: Floats) -> Floats:
+    """The last value along the last axis that is known, or NaN."""
+    position = values.shape[-1] - 1 - np.isfinite(values)[..., ::-1].argmax(axis=-1)
+    return np.take_along_axis(values, position[..., None], axis=-1)[..., 0]

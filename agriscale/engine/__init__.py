@@ -1,0 +1,1 @@
+"""Dask clusters, batches of tasks and random streams."""

@@ -1,0 +1,1 @@
+"""Trends in yield, and formulas that predict loss from weather."""

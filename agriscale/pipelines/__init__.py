@@ -1,0 +1,1 @@
+"""The kinds of job: their settings, and the steps from inputs to results."""

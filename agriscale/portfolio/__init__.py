@@ -1,0 +1,1 @@
+"""The book as a whole: capital, premiums and held-out scores."""

@@ -1,0 +1,1 @@
+"""Seasons, and statistics of daily and monthly weather."""
