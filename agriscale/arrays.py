@@ -1,17 +1,19 @@
 """Array types, and small operations that keep missing values missing."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+Mask = NDArray[np.bool_] | Any  # NumPy's stubs do not know that any(axis=...) gives an array
 
 
 def as_floats(values: ArrayLike) -> Floats:
     """Double precision, with the masked entries of a masked array as NaN."""
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(np.float64).filled(np.nan)
+        return np.ma.filled(values.astype(np.float64), np.nan)
     return np.asarray(values, dtype=np.float64)
 
 

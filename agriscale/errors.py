@@ -1,6 +1,6 @@
 """The errors that users see, and help with their wording."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -22,6 +22,11 @@ def some(names: Iterable[object], most: int = 5) -> str:
 def counted(number: int, noun: str) -> str:
     """'1 region', '1,053 regions'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def which(names: Collection[object], noun: str = "region") -> str:
+    """'2 regions (17001, 17003)'."""
+    return f"{counted(len(names), noun)} ({some(names)})"
 
 
 def did_you_mean(name: str, choices: Iterable[str]) -> str:

@@ -16,7 +16,7 @@ _MAX_BUDGET_STEPS = 60
 @compiled
 def design_all(scenarios: SortedScenarios, weights: Floats, terms: Terms, guess: Floats) -> Floats:
     """Solve every region. `weights` has a row for each region, or one row for all."""
-    n_regions, n_scenarios = scenarios.index.shape
+    n_regions, n_scenarios = scenarios.level.shape
     solutions = np.empty((4, n_regions))
     space = workspace(n_scenarios)
     for region in range(n_regions):

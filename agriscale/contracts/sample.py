@@ -19,9 +19,9 @@ _RANKED = np.dtype([("index", "f8"), ("loss", "f8"), ("weight", "f8"), ("net", "
 
 
 class SortedScenarios(NamedTuple):
-    """(region, scenario) arrays in falling order of the signed index, missing indices last."""
+    """(region, scenario) arrays by falling `level`, the signed index. Missing ones come last."""
 
-    index: Floats
+    level: Floats
     loss: Floats
     scenario: np.ndarray
 
@@ -40,7 +40,7 @@ class Sample(NamedTuple):
 def sort_scenarios(loss: Floats, index: Floats, sign: float) -> SortedScenarios:
     order = np.argsort(-sign * index, axis=-1, kind="stable")
     return SortedScenarios(
-        index=np.ascontiguousarray(sign * np.take_along_axis(index, order, axis=-1)),
+        level=np.ascontiguousarray(sign * np.take_along_axis(index, order, axis=-1)),
         loss=np.ascontiguousarray(np.take_along_axis(loss, order, axis=-1)),
         scenario=np.ascontiguousarray(order, dtype=np.int32),
     )
@@ -61,7 +61,7 @@ def load_sample(
 ) -> Sample:
     """Fill the workspace with one region's scenarios that have a weight."""
     priced, ranked = space
-    index, loss, scenario = scenarios.index, scenarios.loss, scenarios.scenario
+    index, loss, scenario = scenarios.level, scenarios.loss, scenarios.scenario
     first, end = 0, index.shape[1]
     while end > 0 and np.isnan(index[region, end - 1]):
         end -= 1

@@ -1,7 +1,6 @@
 """Yield trends, and the loss and exposure that follow from them. Tables are (region, year)."""
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from agriscale.arrays import Floats, Ints, Mask, known_mean, last_known
 
@@ -58,6 +57,8 @@ def _log_spline(yields: Floats, known: Mask, years: Ints) -> Floats:
     It is positive by construction, takes zero yields as they are, and is not biased low as a
     fit to log yields would be.
     """
+    from scipy.interpolate import BSpline  # slow to import, and only this trend needs it
+
     span = np.arange(years.min() // _KNOT_SPACING - 3, years.max() // _KNOT_SPACING + 5)
     basis = BSpline.design_matrix(years.astype(float), span * float(_KNOT_SPACING), 3).toarray()
     size = basis.shape[1]

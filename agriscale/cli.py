@@ -1,0 +1,138 @@
+"""The command line: arguments in, exit status out. Heavy imports wait until a command runs."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agriscale import __version__
+from agriscale.errors import InputError, RunError
+from agriscale.pipelines import KINDS
+from agriscale.report.text import printable
+
+if TYPE_CHECKING:
+    from agriscale.engine.cluster import Engine
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """0 when done, 2 for a bad job file or input, 1 for anything else."""
+    arguments = _parser().parse_args(argv)
+    try:
+        text = printable(arguments.command(arguments))
+    except (InputError, RunError, OSError) as error:
+        print(f"agriscale: {printable(str(error))}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("agriscale: interrupted.", file=sys.stderr)
+        return 1
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="agriscale",
+        description="Design and price weather-index crop insurance.",
+        epilog="New here? Run `agriscale demo`, then `agriscale init` for a job of your own.",
+    )
+    parser.add_argument("--version", action="version", version=f"agriscale {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    kind = argparse.ArgumentParser(add_help=False)
+    kind.add_argument("kind", nargs="?", choices=KINDS, default=KINDS[0], help="the kind of job")
+    job = argparse.ArgumentParser(add_help=False)
+    job.add_argument("job", metavar="JOB", help="a job file (TOML)")
+    job.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="TABLE.KEY=VALUE",
+        help="replace a key of the job file; may be repeated",
+    )
+    cluster = argparse.ArgumentParser(add_help=False)
+    place = cluster.add_mutually_exclusive_group()
+    place.add_argument(
+        "--workers", type=_positive, metavar="N", help="local workers (default: one for each core)"
+    )
+    place.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+    def add(name: str, about: str, *parents: argparse.ArgumentParser) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=about, description=about, parents=parents)
+
+    demo = add("demo", "make synthetic inputs and run a job on them", kind, cluster)
+    demo.add_argument("--out", default="demo", metavar="DIR", help="default: %(default)s")
+    demo.set_defaults(command=_demo)
+    init = add("init", "write a commented job file", kind)
+    init.add_argument(
+        "--out", default="job.toml", metavar="FILE", help="default: %(default)s; - prints it"
+    )
+    init.set_defaults(command=_init)
+    add("check", "say how a job's inputs are understood", job, cluster).set_defaults(command=_check)
+    ingest = add("ingest", "write a job's inputs as DIR/panel.zarr", job, cluster)
+    ingest.set_defaults(command=_ingest)
+    run = add("run", "run a job", job, cluster)
+    run.set_defaults(command=_run)
+    for writer in (ingest, run):
+        writer.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
+    return parser
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1, not {text!r}")
+    return int(text)
+
+
+def _engine(arguments: argparse.Namespace) -> "Engine":
+    from agriscale.engine.cluster import Engine
+
+    return Engine(
+        scheduler=arguments.scheduler, workers=arguments.workers, processes=True, progress=True
+    )
+
+
+def _demo(arguments: argparse.Namespace) -> str:
+    from agriscale.pipelines import jobs
+
+    arguments.job, arguments.set = jobs.write_demo(arguments.kind, arguments.out), []
+    return _run(arguments)
+
+
+def _init(arguments: argparse.Namespace) -> str:
+    from agriscale.pipelines import jobs
+
+    text, path = jobs.template(arguments.kind), Path(arguments.out)
+    if arguments.out == "-":
+        return text.rstrip()
+    if path.exists():
+        raise InputError(f"{path} exists already. Name another file with --out.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    return f"Wrote {path}. Point it at your files, then try `agriscale check` on it."
+
+
+def _check(arguments: argparse.Namespace) -> str:
+    from agriscale.pipelines import jobs
+
+    with _engine(arguments) as engine:
+        return jobs.check(jobs.load_job(arguments.job, arguments.set), engine)
+
+
+def _ingest(arguments: argparse.Namespace) -> str:
+    from agriscale.pipelines import jobs
+
+    with _engine(arguments) as engine:
+        account = jobs.ingest(jobs.load_job(arguments.job, arguments.set), arguments.out, engine)
+    return f"{account}\nWrote {Path(arguments.out, 'panel.zarr')}"
+
+
+def _run(arguments: argparse.Namespace) -> str:
+    from agriscale.pipelines import jobs
+
+    with _engine(arguments) as engine:
+        result = jobs.execute(jobs.load_job(arguments.job, arguments.set), arguments.out, engine)
+    return (
+        f"{result}\nResults are in {arguments.out}; start with {Path(arguments.out, 'report.html')}"
+    )

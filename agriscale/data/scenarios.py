@@ -1,0 +1,96 @@
+"""A user's own loss and index, from a table or a Zarr store."""
+
+import numpy as np
+import xarray as xr
+
+from agriscale.arrays import last_known
+from agriscale.data import files
+from agriscale.data.grid_files import open_dataset
+from agriscale.data.notes import Notes
+from agriscale.data.pivot import Pivot, by_region_and_year, extent, within_years
+from agriscale.data.region_ids import spellings, tidy_id
+from agriscale.data.settings import Scenarios
+from agriscale.data.tables import REGION_NAMES, YEAR_NAMES, mask_missing, read_table
+from agriscale.data.units import first_sentinel
+from agriscale.errors import InputError, some
+
+_LARGEST_LOSS = 2.0  # past this, losses are surely percentages, money or codes for missing
+
+
+def read_scenarios(source: Scenarios, notes: Notes) -> xr.Dataset:
+    """`loss` and `index` on (region, year), and each region's latest `exposure`."""
+    name = files.short_name(source.path)
+    reader = _from_store if files.is_folder(files.expand(source.path)[0]) else _from_table
+    dataset = within_years(reader(source, notes), source.years, name, "scenarios.years")
+    loss, index = dataset["loss"].values, dataset["index"].values
+
+    def refuse(variable: str, bad: np.ndarray, complaint: str) -> None:
+        if bad.any():
+            region, year = np.argwhere(bad)[0]
+            raise InputError(
+                f"{name}: the {variable} of region {dataset.region.values[region]} in "
+                f"{dataset.year.values[year]} is {dataset[variable].values[region, year]:g}. "
+                f"{complaint}, or list the value under scenarios.missing if it stands for none."
+            )
+
+    refuse("loss", abs(loss) > _LARGEST_LOSS, "Give losses as fractions of the sum insured")
+    refuse("index", np.isinf(index) | (index == first_sentinel(index)), "Correct it")
+    if outside := np.count_nonzero((loss < 0) | (loss > 1)):
+        notes.warn(f"{name}: {outside:,} losses are outside 0 to 1, and are used as they are.")
+
+    exposure = np.ones(dataset.sizes["region"])
+    if "exposure" in dataset:
+        yearly = dataset["exposure"].values
+        refuse("exposure", (yearly < 0) | np.isinf(yearly), "Correct it")
+        exposure = last_known(yearly)
+        if (np.isfinite(yearly) & (yearly != exposure[:, None])).any():
+            notes.say(f"{name}: exposure changes over the years; each region's latest is used.")
+    given = "with exposure" if "exposure" in dataset else "every region with exposure 1"
+    notes.say(f"{name}: loss and index of {extent(dataset)}, {given}.")
+    return dataset.assign(exposure=("region", exposure))
+
+
+def _from_table(source: Scenarios, notes: Notes) -> xr.Dataset:
+    named = [source.region, source.year, source.loss, source.index]
+    table = read_table(source, "scenarios", notes, [*named, "loss", "index"])
+    region = table.require("region", source.region, REGION_NAMES)
+    year = table.require("year", source.year, YEAR_NAMES)
+    columns = {
+        "loss": table.require("loss", source.loss, ["loss"]),
+        "index": table.require("index", source.index, ["index"]),
+        "exposure": table.find("exposure", source.exposure, ["exposure"]),
+    }
+    pivot = Pivot(table, region, table.whole_numbers(year, 0, 10**9))
+    return pivot.dataset({key: pivot.spread(column) for key, column in columns.items() if column})
+
+
+def _from_store(source: Scenarios, notes: Notes) -> xr.Dataset:
+    name = files.short_name(source.path)
+    if source.where:
+        raise InputError(f"scenarios.where filters tables, and {name} is a store. Remove it.")
+    notes.inputs.append(files.fingerprint(source.path, by_content=False))
+    with open_dataset(source.path) as store:
+        keys = ["region", "year", "loss", "index"]
+        keys += ["exposure"] if source.exposure or "exposure" in store else []
+        names = {key: getattr(source, key) or key for key in keys}
+        for key, variable in names.items():
+            if variable not in store.variables:
+                raise InputError(
+                    f"{name} has no variable {variable!r}. Name the {key} with scenarios.{key}; "
+                    f"its variables are: {some(store.variables, 20)}."
+                )
+        axes = (names["region"], names["year"])
+        arrays = {}
+        for key in keys[2:]:
+            array = store[names[key]]
+            if set(array.dims) not in ({*axes}, {axes[0]} if key == "exposure" else None):
+                raise InputError(f"{name}: {names[key]} is on {array.dims}; it must be on {axes}.")
+            values = array.broadcast_like(store[names["loss"]]).transpose(*axes).values
+            arrays[key] = mask_missing(values.astype(np.float64), source.missing)
+        regions = [tidy_id(str(region)) for region in store[axes[0]].values.astype(str)]
+        years = store[axes[1]].values
+    if years.dtype.kind not in "iuf" or (years != np.round(years)).any():
+        raise InputError(f"{name}: {axes[1]} must hold whole numbers, such as 2020.")
+    if len(spellings(regions)) < len(regions) or len(set(years)) < len(years):
+        raise InputError(f"{name} has a duplicate region or year. Keep each one once.")
+    return by_region_and_year(arrays, regions, years).sortby(["region", "year"])

@@ -1,0 +1,143 @@
+"""What makes a study impossible to price, and what its user should be warned of."""
+
+import numpy as np
+
+from agriscale.arrays import Floats
+from agriscale.data.notes import Notes
+from agriscale.errors import InputError, counted, some, which
+from agriscale.index.trend import trend_fits
+from agriscale.pipelines.reprice.study import Fit, Study
+from agriscale.pipelines.reprice.tasks import Replicates
+from agriscale.portfolio.capital import MIN_COUNTED_YEARS, MIN_COVERAGE, counted_years
+from agriscale.portfolio.pricing import PricedBook
+from agriscale.portfolio.scores import HeldOutScore
+
+_REASONS = {
+    "no-weather": "no season has complete weather; check the ids, the outlines and [season]",
+    "no-index": "no year has an index",
+    "too-few-years": "fewer than min_years = {min_years} years have both a loss and an index",
+    "no-area": "no year has an area; fill one in, or remove yields.area",
+    "no-exposure": "no year has an exposure",
+    "trend-does-not-fit": 'the trend falls under a tenth of the mean yield; try trend = "smooth"',
+}
+
+
+def check_study(study: Study, fit: Fit, notes: Notes) -> None:
+    """Judge the inputs by their losses, before any index or contract is fitted."""
+    job, book, in_book = study.job, fit.book, fit.status == ""
+    left_out = [
+        f"{which(study.regions[fit.status == reason])} left out as {reason}: "
+        f"{_REASONS[reason].format(min_years=job.min_years)}."
+        for reason in sorted(set(fit.status[~in_book]))
+    ]
+    if not in_book.any():
+        raise InputError(f"No region can be priced. {' '.join(left_out)}")
+    if not book.exposure[in_book].any():
+        raise InputError("Every region has an exposure of 0. Check the area or exposure column.")
+    for sentence in left_out:
+        notes.warn(sentence)
+    notes.say(f"{in_book.sum():,} of {counted(len(in_book), 'region')} can be priced.")
+
+    if fit.trend is not None:
+        unfit = (
+            np.isfinite(study.outcome) & ~trend_fits(study.outcome, fit.trend) & in_book[:, None]
+        )
+        if unfit.any():
+            notes.warn(
+                f"The trend is under a tenth of the mean yield in {counted(unfit.sum(), 'year')} "
+                f"of {which(study.regions[unfit.any(axis=1)])}, "
+                'whose losses are left missing. yields.trend = "smooth" stays positive.'
+            )
+    _check_years(study, fit, notes)
+
+
+def _check_years(study: Study, fit: Fit, notes: Notes) -> None:
+    job, in_book = study.job, fit.status == ""
+    has_index, has_loss = (np.isfinite(t[in_book]) for t in (fit.book.index, fit.book.loss))
+    counts = counted_years(has_index, fit.book.exposure[in_book])
+    require_counted_years(int(counts.sum()))
+    if (no_index := has_loss.any(axis=0) & ~has_index.any(axis=0)).any():
+        notes.say(f"No region has an index in {some(study.years[no_index], 8)}.")
+    if (partial := has_index.any(axis=0) & ~counts).any():
+        notes.warn(
+            f"Capital leaves out {counted(partial.sum(), 'year')} in which under "
+            f"{MIN_COVERAGE:.0%} of the exposure has an index: {some(study.years[partial], 8)}."
+        )
+    if gaps := int((~has_index & has_index.any(axis=0)).sum()):
+        notes.warn(
+            f"{counted(gaps, 'region-year')} lack an index that other regions have. They play no "
+            "part in that region's contract or expected payout."
+        )
+    thin = job.contract.tail * (has_index & has_loss).sum(axis=1) < 1 - 1e-9
+    if thin.any():
+        notes.warn(
+            f"contract.tail = {job.contract.tail:g} holds less than one year in "
+            f"{which(study.regions[in_book][thin])}, so their "
+            "contracts answer to the single worst year. Widen the tail, or give more years."
+        )
+    if job.portfolio.tail * counts.sum() < 1 - 1e-9:
+        notes.warn(
+            f"portfolio.tail = {job.portfolio.tail:g} holds less than one year of the "
+            f"{counts.sum()}, so capital is that of the single worst year. Widen the tail, or give "
+            "more years."
+        )
+
+
+def require_counted_years(count: int) -> None:
+    if count < MIN_COUNTED_YEARS:
+        raise InputError(
+            f"Capital needs {MIN_COUNTED_YEARS} years in which {MIN_COVERAGE:.0%} of the exposure "
+            f"has an index, and there are {count}. Give more years, or leave out the regions with "
+            "short records (see min_years and `where`)."
+        )
+
+
+def check_prices(study: Study, status: np.ndarray, priced: PricedBook, notes: Notes) -> None:
+    if np.isfinite(priced.slope).any():
+        require_counted_years(int(np.isfinite(priced.capital.portfolio_payout).sum()))
+    if (infeasible := status == "infeasible").any():
+        notes.warn(
+            f"{which(study.regions[infeasible])} cannot meet contract.max_cvar within "
+            f"contract.max_premium. They are infeasible: no "
+            "premium, and no part in the capital."
+        )
+    if (status == "no-cover").any() and not (status == "ok").any():
+        notes.warn(
+            "No region gets any cover: on this index no contract is worth its premium. If a low "
+            'index is the bad one, set contract.direction = "down".'
+        )
+    if (cheap := priced.premium < priced.expected_payout * (1 - 1e-9)).any():
+        notes.warn(
+            f"The premium is below the expected payout in {which(study.regions[cheap])}, "
+            "through the loading or a negative share of capital."
+        )
+
+
+def check_replicates(replicates: Replicates, in_book: np.ndarray, notes: Notes) -> int:
+    """Count the cases of a region without a contract in a replicate."""
+    if unsolved := int(np.isnan(replicates.premium[:, in_book]).sum()):
+        notes.warn(
+            f"In {unsolved:,} of {replicates.premium[:, in_book].size:,} cases a region had no "
+            "contract in a bootstrap replicate: it was infeasible, or none of its years was drawn. "
+            "Its interval comes from its other replicates."
+        )
+    return unsolved
+
+
+def check_validation(score: HeldOutScore, loss: Floats, paid: Floats, notes: Notes) -> None:
+    """`loss` holds the held-out losses that have an index, and `paid` their payouts."""
+    if unscored := int((np.isfinite(loss) & np.isnan(paid)).sum()):
+        notes.warn(
+            f"{counted(unscored, 'held-out region-year')} are not scored: without them the region "
+            "had too few years, or no feasible contract."
+        )
+    if score.cvar_reduction <= 0:
+        notes.warn(
+            "On held-out years these contracts did not reduce the farmers' tail risk. Do not sell "
+            "them on this index."
+        )
+    if score.loss_ratio > 1:
+        notes.warn(
+            f"On held-out years the contracts paid {score.loss_ratio:.2f} times their premiums: "
+            "they are priced too low."
+        )

@@ -1,0 +1,111 @@
+"""The table, the dataset and the figures that a reprice job returns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from agriscale.arrays import Floats, ratio
+from agriscale.contracts.terms import payout
+from agriscale.data.pivot import by_region_and_year
+from agriscale.pipelines.reprice.study import Study
+from agriscale.pipelines.reprice.tasks import Design, Replicates
+from agriscale.risk import cvar_of_known
+
+
+def statuses(design: Design) -> np.ndarray:
+    slope, intercept = design.priced.slope, design.priced.intercept
+    solved = np.select(
+        [np.isnan(slope), (slope == 0) & (intercept == 0)], ["infeasible", "no-cover"], "ok"
+    )
+    return np.where(design.fit.status == "", solved, design.fit.status)
+
+
+def interval(draws: Floats, level: float) -> Floats:
+    """The low and high end of a percentile interval along the first axis, over known values."""
+    ordered, count = np.sort(draws, axis=0), np.isfinite(draws).sum(axis=0)
+    if not len(draws):
+        return np.full((2, *draws.shape[1:]), np.nan)
+    position = np.multiply.outer([(1 - level) / 2, (1 + level) / 2], np.maximum(count - 1, 0))
+    below, above = (
+        np.take_along_axis(ordered, rounded(position).astype(int), axis=0)
+        for rounded in (np.floor, np.ceil)
+    )
+    return np.minimum(below + (above - below) * (position % 1), above)
+
+
+def results_dataset(study: Study, design: Design) -> xr.Dataset:
+    book, priced = design.fit.book, design.priced
+    paid = payout(book.index, priced.slope, priced.intercept, study.job.contract.max_payout)
+    tables = {"loss": book.loss, "index": book.index, "payout": paid}
+    if design.fit.trend is not None:
+        tables["trend"] = design.fit.trend
+    dataset = by_region_and_year(tables, list(study.regions), study.years)
+    return dataset.assign(portfolio_payout=("year", priced.capital.portfolio_payout))
+
+
+def with_replicates(dataset: xr.Dataset, replicates: Replicates) -> xr.Dataset:
+    return dataset.assign(
+        draws=(("replicate", "year"), replicates.draws),
+        boot_slope=(("replicate", "region"), replicates.slope),
+        boot_intercept=(("replicate", "region"), replicates.intercept),
+        boot_premium=(("replicate", "region"), replicates.premium),
+        boot_capital=("replicate", replicates.capital),
+    ).assign_coords(replicate=np.arange(len(replicates.capital)))
+
+
+def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.DataFrame:
+    terms, book, priced = study.job.contract, design.fit.book, design.priced
+    has_contract = np.isfinite(priced.slope)
+    draws = dataset["boot_premium"].values if "boot_premium" in dataset else np.empty((0, 1))
+    low, high = np.where(has_contract, interval(draws, study.job.bootstrap.level), np.nan)
+    loss = np.where(np.isfinite(book.index), book.loss, np.nan)
+    net = loss - dataset["payout"].values + priced.premium[:, None]
+    return pd.DataFrame(
+        {
+            "region": study.regions,
+            "status": statuses(design),
+            "slope": priced.slope,
+            "intercept": priced.intercept,
+            "trigger": ratio(-priced.intercept, priced.slope),
+            "exit": ratio(terms.max_payout - priced.intercept, priced.slope),
+            "max_payout": np.where(has_contract, terms.max_payout, np.nan),
+            "exposure": book.exposure,
+            "expected_payout": priced.expected_payout,
+            "capital": priced.capital.share * book.exposure,
+            "premium": priced.premium,
+            "premium_low": low,
+            "premium_high": high,
+            "cvar_before": cvar_of_known(loss, terms.tail),
+            "cvar_after": cvar_of_known(net, terms.tail),
+        }
+    )
+
+
+def portfolio_figures(
+    study: Study, contracts: pd.DataFrame, design: Design, dataset: xr.Dataset
+) -> dict[str, Any]:
+    """Totals in money over the regions that have a contract."""
+    book = contracts[contracts["premium"].notna()]
+    totals = (
+        book[["premium", "expected_payout", "cvar_before", "cvar_after"]]
+        .mul(book["exposure"], axis=0)
+        .sum()
+    )
+    figures = {
+        "exposure": book["exposure"].sum(),
+        "premium": totals["premium"],
+        "expected_payout": totals["expected_payout"],
+        "capital": design.priced.capital.total,
+        "years": np.isfinite(design.priced.capital.portfolio_payout).sum(),
+        "in_sample_cvar_reduction": float(1 - ratio(totals["cvar_after"], totals["cvar_before"])),
+    }
+    if "boot_premium" in dataset:
+        capital = dataset["boot_capital"].values
+        premium = np.nansum(dataset["boot_premium"].values * design.fit.book.exposure, axis=1)
+        for name, draws in {"premium": premium + 0 * capital, "capital": capital}.items():
+            figures[f"{name}_low"], figures[f"{name}_high"] = interval(
+                draws, study.job.bootstrap.level
+            )
+    return figures
