@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from agriscale.engine.cluster import Engine
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -27,8 +29,5 @@ def public_data():
 
 @pytest.fixture(scope="session")
 def client():
-    from distributed import Client
-
-    options = {"processes": False, "n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1"}
-    with Client(dashboard_address="127.0.0.1:0", set_as_default=False, **options) as client:
-        yield client
+    with Engine(workers=2) as engine:
+        yield engine.client

@@ -87,7 +87,10 @@ def _from_store(source: Scenarios, notes: Notes) -> xr.Dataset:
                 raise InputError(f"{name}: {names[key]} is on {array.dims}; it must be on {axes}.")
             values = array.broadcast_like(store[names["loss"]]).transpose(*axes).values
             arrays[key] = mask_missing(values.astype(np.float64), source.missing)
-        regions = [tidy_id(str(region)) for region in store[axes[0]].values.astype(str)]
+        regions = [
+            tidy_id(region.decode() if isinstance(region, bytes) else str(region))
+            for region in store[axes[0]].values.tolist()
+        ]
         years = store[axes[1]].values
     if years.dtype.kind not in "iuf" or (years != np.round(years)).any():
         raise InputError(f"{name}: {axes[1]} must hold whole numbers, such as 2020.")

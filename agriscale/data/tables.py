@@ -130,11 +130,10 @@ class Table:
         return self._parsed(column, lambda texts: cells.parse_dates(texts, date_format))
 
     def holds_numbers(self, column: str) -> bool:
-        """Whether most of a column's distinct values are numbers."""
+        """Whether most of a column's distinct values begin as numbers do."""
         values = self.distinct(column)[0].head(1000)
         values = values[~cells.is_missing(values, self._marks)]
-        numeric = cells.is_number(values, ".") | cells.is_number(values, ",")
-        return len(values) > 0 and numeric.mean() >= 0.5
+        return len(values) > 0 and values.str.match(r"\W{0,2}\d").mean() >= 0.5
 
     def apply_where(self) -> None:
         for named, wanted in self.source.where.items():

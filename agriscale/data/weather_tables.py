@@ -84,6 +84,8 @@ def _variable_columns(
         is_candidate = header not in keys and plain not in taken and not _NOT_WEATHER.search(plain)
         if is_candidate and table.holds_numbers(header):
             columns[plain] = table.require("variables", header)
+    if unused := [h for h in table.headers if h and h not in {*keys, *columns.values()}]:
+        table.notes.say(f"{table.name}: not taken for weather: {some(unused, 12)}.")
     return dict(sorted(columns.items(), key=lambda item: table.headers.index(item[1])))
 
 

@@ -116,7 +116,7 @@ class Engine:
             threads_per_worker=1 if self._processes else cores,
             processes=self._processes,
             host=_LOOPBACK,
-            protocol="tcp://" if self._processes else "inproc://",
+            protocol="tcp://",
             dashboard_address=f"{_LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,

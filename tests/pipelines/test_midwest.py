@@ -1,0 +1,42 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import agriscale
+from agriscale.contracts import solve
+from tests import definitions
+from tests.conftest import ROOT
+from tests.pipelines.check_run import check_against_definitions
+
+
+def test_the_midwest_run_meets_the_definitions(public_data, tmp_path, client):
+    folder = public_data / "midwest"
+    overrides = [
+        f"yields.path={folder / 'corn_yields.csv'}",
+        f"weather.path={folder / 'weather_monthly.csv.gz'}",
+        "bootstrap.replicates=10",
+    ]
+    result = agriscale.run(
+        agriscale.load_job(ROOT / "jobs" / "midwest.toml", overrides), tmp_path, client
+    )
+    check_against_definitions(tmp_path)
+    assert dict(result.panel.sizes) == {"region": 1053, "year": 98}
+    assert result.summary["validation"]["cvar_reduction"] > 0.1
+
+    yields = pd.read_csv(folder / "corn_yields.csv", dtype={"fips": str}).query("yield_bu_acre > 0")
+    table = yields.pivot(index="fips", columns="year", values="yield_bu_acre").loc[:, :2022]
+    np.testing.assert_array_equal(result.panel["yield"], table)
+    weather = pd.read_csv(folder / "weather_monthly.csv.gz", dtype={"fips": str}).query(
+        "month == 7"
+    )
+    july = weather.pivot(index="fips", columns="year", values="precip_mm")
+    np.testing.assert_array_equal(result.panel["precip_mm_07"], july)
+
+    for row in result.tables["contracts"].query("status == 'ok'").iloc[::50].itertuples():
+        loss, index = (result.dataset[name].values[row.Index] for name in ("loss", "index"))
+        value, budget = definitions.lp_objective(
+            loss, index, row.slope, row.intercept, 0.1, 1.2, 1.0
+        )
+        at_cap = row.premium > 0.1 * (1 - 1e-3)
+        best = solve(loss, index, max_premium=budget if at_cap else 0.1, solver="cvxpy")
+        assert value == pytest.approx(best.objective, abs=1e-7)
