@@ -81,7 +81,7 @@ def test_the_cap_is_met_by_an_optimal_contract_on_a_budget_cut_no_further_than_n
             n_cut += 1
             assert highest[region] >= 0.05 * (1 - 1e-6)
     assert n_cut >= 10
-    assert np.isclose(priced.premium, 0.05).sum() >= n_cut / 2
+    assert priced.premium.max() == pytest.approx(0.05)
 
 
 def test_a_year_counts_with_ninety_percent_of_the_exposure():
