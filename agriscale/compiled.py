@@ -1,4 +1,4 @@
-"""The one way in which functions are compiled."""
+"""How functions are compiled."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,7 +24,14 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
+def helper(function: Function) -> Function:
+    """Compile as a part of the `compiled` functions that call it, which is much quicker."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
+
+
 @cache
 def _digest_of_compiled_sources() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return sha256(b"".join(text for text in sources if b"@compiled" in text)).hexdigest()[:8]
+    return sha256(b"".join(text for text in sources if b"agriscale.compiled" in text)).hexdigest()[
+        :8
+    ]

@@ -1,16 +1,30 @@
-"""The kernel over many regions: design each contract, or fit it under a cap on its premium."""
+"""The kernels over many regions: design each contract, hold it to limits, or fit it to a cap."""
 
 import numpy as np
 
 from agriscale.arrays import Floats, Ints
-from agriscale.compiled import compiled
-from agriscale.contracts.kernel import Line, solve_lp
-from agriscale.contracts.sample import Sample, SortedScenarios, load_sample, workspace
+from agriscale.compiled import compiled, helper
+from agriscale.contracts.exact import solve_exact
+from agriscale.contracts.kernel import solve_lp
+from agriscale.contracts.sample import (
+    Line,
+    Sample,
+    SortedScenarios,
+    assess,
+    first_beyond,
+    load_sample,
+    without_dominated,
+    workspace,
+)
 from agriscale.contracts.terms import Terms
 
-# The rows of a (4, region) array of solutions. The cost is loading * E[U].
+# The rows of a (4, region) array of solutions. The cost is the loaded expected payout.
 SLOPE, INTERCEPT, VALUE, COST = range(4)
+# The ways to make a contract cheaper.
+SOLVE_AGAIN, RAISE_TRIGGER, SCALE_DOWN = range(3)
+
 _MAX_BUDGET_STEPS = 60
+_NARROWEST_JUMP = 2e-3  # of the cap: how closely a jump between exact contracts is located
 
 
 @compiled
@@ -22,8 +36,28 @@ def design_all(scenarios: SortedScenarios, weights: Floats, terms: Terms, guess:
     for region in range(n_regions):
         own_weights = weights[min(region, len(weights) - 1)]
         sample = load_sample(scenarios, region, own_weights, terms.tail, space)
-        line = solve_lp(sample, terms, terms.max_premium, abs(guess[region]))
+        sample = without_dominated(sample) if terms.exact else sample
+        line = _solve(sample, terms, terms.max_premium, abs(guess[region]))
         _store(solutions, region, line, sample, terms)
+    return solutions
+
+
+@compiled
+def hold_to_frequency(
+    scenarios: SortedScenarios, weights: Floats, terms: Terms, slope: Floats, intercept: Floats
+) -> Floats:
+    """Given contracts as solutions, with triggers raised where they would pay too often."""
+    solutions = np.full((4, len(slope)), np.nan)
+    space = workspace(len(weights))
+    for region in range(len(slope)):
+        sample = load_sample(scenarios, region, weights, terms.tail, space)
+        if len(sample.ranked) and not np.isnan(slope[region]):
+            rise = terms.sign * slope[region]
+            at_top = intercept[region] + rise * sample.top
+            unpaid = first_beyond(sample, terms.max_frequency)
+            if unpaid < len(sample.priced):
+                at_top = min(at_top, -rise * sample.priced[unpaid].index)
+            _store(solutions, region, assess(sample, terms, rise, at_top), sample, terms)
     return solutions
 
 
@@ -32,6 +66,7 @@ def refit_to_cap(
     scenarios: SortedScenarios,
     weights: Floats,
     terms: Terms,
+    way: int,
     regions: Ints,
     charge: Floats,
     fixed_charge: Floats,
@@ -39,46 +74,66 @@ def refit_to_cap(
     margin: float,
     solutions: Floats,
 ) -> None:
-    """Give each of `regions` the contract whose budget brings its whole premium to the cap.
+    """Cut the contract of each of `regions` until its whole premium comes down to the cap.
 
     The premium of a payout ``I`` is ``loading * E[I] + charge . I + fixed_charge``. Each region
     begins at its contract in `start`, keeps it if that is within the cap, and otherwise ends no
-    more than the share `margin` under the cap. The results go into `solutions`.
+    more than the share `margin` under the cap, unless its premium jumps past there. The results
+    go into `solutions`.
     """
     space = workspace(len(weights))
     target = terms.max_premium * (1 - margin / 2)
     tolerance = terms.max_premium * margin / 2
+    can_jump = terms.exact and way == SOLVE_AGAIN
+    narrowest = terms.max_premium * _NARROWEST_JUMP if can_jump else tolerance / 64
     for region in regions:
         sample = load_sample(scenarios, region, weights, terms.tail, space)
         slope = terms.sign * start[SLOPE, region]
         intercept = start[INTERCEPT, region] + slope * sample.top
-        line = Line(slope, intercept, start[VALUE, region], start[COST, region])
+        line = full = Line(slope, intercept, start[VALUE, region], start[COST, region])
         excess = _premium(sample, terms, line, weights, charge) + fixed_charge[region] - target
         if excess <= tolerance:
             solutions[:, region] = start[:, region]
             continue
+        sample = without_dominated(sample) if can_jump else sample
 
-        # The premium is piecewise linear in the budget, so secants land on the cap exactly.
-        low, high = 0.0, line.cost
-        budget, last_budget, last_excess = high, 0.0, fixed_charge[region] - target
+        # The premium is piecewise linear in the size kept, so secants land on the cap exactly.
+        low, high = 0.0, full.cost
+        size, last_size, last_excess = high, 0.0, fixed_charge[region] - target
         within = Line(0.0, 0.0, np.nan, 0.0)
         for step in range(_MAX_BUDGET_STEPS):
-            trial = budget - excess * (budget - last_budget) / (excess - last_excess)
+            trial = size - excess * (size - last_size) / (excess - last_excess)
             if not low < trial < high or step % 6 == 5:
                 trial = (low + high) / 2
-            last_budget, last_excess, budget = budget, excess, trial
-            line = solve_lp(sample, terms, budget, line.slope)
+            last_size, last_excess, size = size, excess, trial
+            if way == SOLVE_AGAIN:
+                line = _solve(sample, terms, size, line.slope)
+            else:
+                kept = size / full.cost
+                line = Line(
+                    slope * kept if way == SCALE_DOWN else slope, intercept * kept, 0.0, 0.0
+                )
             excess = _premium(sample, terms, line, weights, charge) + fixed_charge[region] - target
             if excess > tolerance:
-                high = budget
+                high = size
             else:
-                low, within = budget, line
-            if abs(excess) <= tolerance or high - low <= tolerance / 8:
+                low, within = size, line
+            if abs(excess) <= tolerance or (high - low <= narrowest and step > 2):
                 break
+        if way != SOLVE_AGAIN:
+            within = assess(sample, terms, within.slope, within.intercept)
         _store(solutions, region, within, sample, terms)
 
 
-@compiled
+@helper
+def _solve(sample: Sample, terms: Terms, budget: float, guess: float) -> Line:
+    # On a constant index the payout is a sure sum, and the LP is already exact.
+    if terms.exact and sample.spread > 0 and len(sample.ranked):
+        return solve_exact(sample, terms, budget)
+    return solve_lp(sample, terms, budget, guess)
+
+
+@helper
 def _premium(sample: Sample, terms: Terms, line: Line, weights: Floats, charge: Floats) -> float:
     expected = charged = 0.0
     for entry in sample.priced:
@@ -90,9 +145,12 @@ def _premium(sample: Sample, terms: Terms, line: Line, weights: Floats, charge: 
     return terms.loading * expected / sample.price_weight + charged
 
 
-@compiled
+@helper
 def _store(solutions: Floats, region: int, line: Line, sample: Sample, terms: Terms) -> None:
+    offset = line.slope * sample.top
+    # A scenario that sits on the trigger must pay nothing, and not a speck of rounding.
+    speck = 1e-15 * (abs(offset) + 8 * abs(line.intercept))
     solutions[SLOPE, region] = terms.sign * line.slope + 0.0  # the sum turns -0.0 into 0.0
-    solutions[INTERCEPT, region] = line.intercept - line.slope * sample.top
+    solutions[INTERCEPT, region] = line.intercept - offset - speck
     solutions[VALUE, region] = line.value
     solutions[COST, region] = line.cost

@@ -42,6 +42,7 @@ def solve(
     objective: str = "min-cvar",
     max_cvar: float | None = None,
     direction: str = "up",
+    max_frequency: float = 1.0,
 ) -> Contracts:
     """Design one contract for each sample, on one thread.
 
@@ -65,16 +66,24 @@ def solve(
         Fractions of the sum insured. ``max_premium`` may be None or infinite.
     weights : array_like, optional
         Relative likelihoods of the scenarios, broadcast against ``loss``.
-    method : {"lp"}
+    method : {"lp", "exact"}
+        "exact" puts the payout ``I`` in the place of both ``L`` and ``U``. That problem is not
+        convex; its global optimum is found by branch and bound.
     solver : {"kernel", "cvxpy"}
-        The compiled kernel, or the readable and much slower reference.
+        The compiled kernel, or the readable and much slower reference for "lp".
     objective : {"min-cvar", "min-premium"}
         "min-premium" finds the cheapest contract that keeps the above within ``max_cvar``.
     direction : {"up", "down"}
         Whether the contract pays on a high index, or on a low one such as rainfall.
+    max_frequency : float
+        The greatest likelihood of a payout.
     """
-    _check_choice("method", method, "lp")
+    _check_choice("method", method, "lp", "exact")
     _check_choice("solver", solver, "kernel", "cvxpy")
+    if (method, solver) == ("exact", "cvxpy"):
+        raise InputError("method='exact' is not convex, so cvxpy cannot solve it; drop `solver`.")
+    if not 0 < max_frequency <= 1:
+        raise InputError(f"max_frequency must be above 0 and at most 1, got {max_frequency}.")
     _check_choice("objective", objective, "min-cvar", "min-premium")
     _check_choice("direction", direction, "up", "down")
     check_tail(tail)
@@ -85,7 +94,9 @@ def solve(
         raise InputError(f"max_premium must be 0 or more, or None for no cap; got {max_premium}.")
     if (objective == "min-premium") != (max_cvar is not None and math.isfinite(max_cvar)):
         raise InputError("Give objective='min-premium' and a finite max_cvar, both or neither.")
-    terms = make_terms(tail, loading, max_payout, max_premium, max_cvar, direction)
+    terms = make_terms(
+        tail, loading, max_payout, max_premium, max_cvar, direction, max_frequency, method
+    )
 
     arrays = broadcast_scenarios(weights, loss=loss, index=index)
     shape = arrays[0].shape

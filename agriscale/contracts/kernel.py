@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agriscale.compiled import compiled
-from agriscale.contracts.sample import Sample, last_paid, tail_risk
+from agriscale.compiled import helper
+from agriscale.contracts.sample import Line, Sample, first_beyond, last_paid, tail_risk
 from agriscale.contracts.terms import Terms
 
 _FLAT = 1e-11  # a derivative without unit that is this small is rounding
@@ -20,13 +20,13 @@ _MAX_STEPS = 1000
 _STALLED = "The contract search did not converge. Please report the inputs."
 
 
-class Line(NamedTuple):
-    """A contract on a sample's own index, with its objective and ``loading * E[U]``."""
+class _Search(NamedTuple):
+    """What stays fixed while the slope is searched."""
 
-    slope: float
-    intercept: float
-    value: float
-    cost: float
+    spend: float
+    max_depth: float  # the trigger goes no lower than the scenario of this depth
+    ceiling: float
+    refund: bool  # whether what is left of the spend comes off the objective
 
 
 class _Point(NamedTuple):
@@ -38,7 +38,7 @@ class _Point(NamedTuple):
     line: Line
 
 
-@compiled
+@helper
 def solve_lp(sample: Sample, terms: Terms, budget: float, guess: float) -> Line:
     """The best contract that costs at most `budget`; NaN if none meets the terms.
 
@@ -59,7 +59,7 @@ def solve_lp(sample: Sample, terms: Terms, budget: float, guess: float) -> Line:
     return line
 
 
-@compiled
+@helper
 def _least_cvar(sample: Sample, terms: Terms, spend: float, guess: float) -> Line:
     if terms.loading >= 1:
         # Without the payout limit, the best trigger for any slope is the one that is passed with
@@ -68,7 +68,8 @@ def _least_cvar(sample: Sample, terms: Terms, spend: float, guess: float) -> Lin
         enough = sample.price_weight * (1 - _FLAT) / terms.loading
         while knee > 0 and sample.priced[knee - 1].reach >= enough:
             knee -= 1
-        line = _best_slope(sample, terms, spend, sample.priced[knee].depth, guess).line
+        depth = min(sample.priced[knee].depth, _frequency_depth(sample, terms))
+        line = _best_slope(sample, terms, _Search(spend, depth, np.inf, True), guess).line
         if line.intercept <= terms.max_payout:
             return line
 
@@ -93,7 +94,7 @@ def _least_cvar(sample: Sample, terms: Terms, spend: float, guess: float) -> Lin
     raise ArithmeticError(_STALLED)
 
 
-@compiled
+@helper
 def _least_premium(sample: Sample, terms: Terms, spend: float, guess: float) -> Line:
     """Newton's method from no cover: on a convex curve it never steps past the first solution."""
     point = _best_for_spend(sample, terms, 0.0, 0.0)
@@ -109,30 +110,35 @@ def _least_premium(sample: Sample, terms: Terms, spend: float, guess: float) -> 
     raise ArithmeticError(_STALLED)
 
 
-@compiled
+@helper
 def _best_for_spend(sample: Sample, terms: Terms, spend: float, guess: float) -> _Point:
     """The frontier at one spend, with a tangent to it."""
-    best = _best_slope(sample, terms, spend, np.inf, guess)
+    search = _Search(spend, _frequency_depth(sample, terms), terms.max_payout, False)
+    best = _best_slope(sample, terms, search, guess)
     return _Point(spend, best.by_spend, best.by_spend, best.line)
 
 
-@compiled
-def _best_slope(
-    sample: Sample, terms: Terms, spend: float, max_depth: float, guess: float
-) -> _Point:
+@helper
+def _frequency_depth(sample: Sample, terms: Terms) -> float:
+    unpaid = first_beyond(sample, terms.max_frequency)
+    return sample.priced[unpaid].depth if unpaid < len(sample.priced) else np.inf
+
+
+@helper
+def _best_slope(sample: Sample, terms: Terms, search: _Search, guess: float) -> _Point:
     flat = _FLAT * sample.spread
-    low = high = _probe(sample, terms, spend, max_depth, guess if sample.spread > 0 else 0.0)
+    low = high = _probe(sample, terms, search, guess if sample.spread > 0 else 0.0)
     stride = 1.15
     while high.gradient < -flat:
         low = high
         further = low.at * stride if low.at > 0 else 0.5 / sample.spread
-        high = _probe(sample, terms, spend, max_depth, further)
+        high = _probe(sample, terms, search, further)
         stride = min(stride * stride, 4.0)
     while low.gradient >= -flat:
         if low.at == 0:
             return low
         high = low
-        low = _probe(sample, terms, spend, max_depth, high.at / stride if stride < 2 else 0.0)
+        low = _probe(sample, terms, search, high.at / stride if stride < 2 else 0.0)
         stride *= stride
 
     for _ in range(_MAX_STEPS):
@@ -140,7 +146,7 @@ def _best_slope(
         if at <= low.at or at >= high.at:
             point = low if at <= low.at else high
         else:
-            point = _probe(sample, terms, spend, max_depth, at)
+            point = _probe(sample, terms, search, at)
         if point.at in (low.at, high.at) or _lies_on_a_tangent(point, low, high):
             # The blend of the two tangent planes that is level in the slope touches the frontier.
             blend = min(low.gradient / (low.gradient - high.gradient), 1.0)
@@ -153,47 +159,46 @@ def _best_slope(
     raise ArithmeticError(_STALLED)
 
 
-@compiled
-def _probe(sample: Sample, terms: Terms, spend: float, max_depth: float, slope: float) -> _Point:
-    """The objective at one slope. A finite `max_depth` is the search without the payout limit."""
-    unlimited = max_depth < np.inf
-    slack = unlimited and slope * max_depth < spend
+@helper
+def _probe(sample: Sample, terms: Terms, search: _Search, slope: float) -> _Point:
+    """The objective at one slope, with the highest intercept that the search allows."""
+    slack = search.max_depth < np.inf and slope * search.max_depth < search.spend
     if slack:
-        spend = slope * max_depth
-        edge = sample.priced[last_paid(sample.priced, 1.0, max_depth)]
+        spent = slope * search.max_depth
+        edge = sample.priced[last_paid(sample.priced, 1.0, search.max_depth)]
     else:
-        edge = sample.priced[last_paid(sample.priced, slope, spend)]
-    intercept = (spend - slope * edge.depth) / edge.reach - slope * edge.index
-    ceiling = np.inf if unlimited else terms.max_payout
-    risk, by_slope, by_intercept = tail_risk(sample, slope, intercept, -np.inf, ceiling)
+        spent = search.spend
+        edge = sample.priced[last_paid(sample.priced, slope, spent)]
+    intercept = (spent - slope * edge.depth) / edge.reach - slope * edge.index
+    risk, by_slope, by_intercept = tail_risk(sample, slope, intercept, -np.inf, search.ceiling)
 
     unit_price = terms.loading / sample.price_weight
-    by_spend = by_intercept / edge.reach + unit_price
     gradient = by_slope - by_intercept * (edge.index + edge.depth / edge.reach)
+    by_spend = unit_price if slack else unit_price + by_intercept / edge.reach
     if slack:
-        gradient += by_spend * max_depth
-    cost = unit_price * spend
+        gradient += (by_intercept / edge.reach + unit_price * search.refund) * search.max_depth
+    cost = unit_price * (spent if search.refund else search.spend)
     return _Point(slope, gradient, by_spend, Line(slope, intercept, risk + cost, cost))
 
 
-@compiled
+@helper
 def _tangent(point: _Point, at: float) -> float:
     return point.line.value + point.gradient * (at - point.at)
 
 
-@compiled
+@helper
 def _rounding(low: _Point, high: _Point) -> float:
     return _EQUAL * (abs(low.line.value) + abs(high.line.value) + abs(high.line.intercept))
 
 
-@compiled
+@helper
 def _crossing(low: _Point, high: _Point) -> float:
     """Where the two tangents meet. A gap that is only rounding must not buy a sliver of cover."""
     gap = low.line.value - _tangent(high, low.at)
     return low.at if gap <= _rounding(low, high) else low.at + gap / (high.gradient - low.gradient)
 
 
-@compiled
+@helper
 def _lies_on_a_tangent(point: _Point, low: _Point, high: _Point) -> bool:
     same_piece = point.gradient <= low.gradient or point.gradient >= high.gradient
     return same_piece or point.line.value - _tangent(low, point.at) <= _rounding(low, high)

@@ -37,13 +37,15 @@ def solve_reference(
     lower = cp.minimum(r[has_loss], terms.max_payout)
     cost = terms.loading * (p @ upper)
     objective = threshold + q @ cp.pos(loss[has_loss] - lower - threshold) / terms.tail + cost
-    within_cap = [cost <= terms.max_premium] if math.isfinite(terms.max_premium) else []
+    limits = [cost <= terms.max_premium] if math.isfinite(terms.max_premium) else []
+    too_often = np.array([p[x >= level].sum() for level in x]) > terms.max_frequency * (1 + 1e-12)
+    limits += [r[np.flatnonzero(too_often)] <= 0] if too_often.any() else []
 
-    least = _minimise(objective, within_cap)
+    least = _minimise(objective, limits)
     limit = least if math.isnan(terms.max_cvar) else terms.max_cvar
     if least > limit + _TOLERANCE:
         return (math.nan,) * 4
-    cheapest = _minimise(cost, [*within_cap, objective <= max(limit, least + _TOLERANCE / 100)])
+    cheapest = _minimise(cost, [*limits, objective <= max(limit, least + _TOLERANCE / 100)])
     if cheapest <= 10 * _TOLERANCE:
         return 0.0, 0.0, limit, 0.0
     raw_slope = terms.sign * float(slope.value) / scale

@@ -17,6 +17,8 @@ class Terms(NamedTuple):
     max_premium: float
     max_cvar: float = math.nan  # a number asks for the least premium, NaN for the least CVaR
     sign: float = 1.0  # of the slope: -1 pays when the index is low
+    max_frequency: float = 1.0
+    exact: bool = False  # the payout itself in the objective, in place of the LP's bounds on it
 
 
 def make_terms(
@@ -26,6 +28,8 @@ def make_terms(
     max_premium: float | None,
     max_cvar: float | None = None,
     direction: str = "up",
+    max_frequency: float = 1.0,
+    method: str = "lp",
 ) -> Terms:
     return Terms(
         tail=float(tail),
@@ -34,6 +38,8 @@ def make_terms(
         max_premium=math.inf if max_premium is None else float(max_premium),
         max_cvar=math.nan if max_cvar is None else float(max_cvar),
         sign=1.0 if direction == "up" else -1.0,
+        max_frequency=float(max_frequency),
+        exact=method != "lp",
     )
 
 

@@ -15,7 +15,7 @@ from agriscale.weather.seasons import Period, TimeAxis
 from agriscale.weather.statistics import STATISTICS, Feature
 from agriscale.weather.windows import Window
 
-_RESERVED = ("region", "year", "yield", "area")
+_RESERVED = ("region", "year", "yield", "area", "price", "lat", "lon")
 
 
 class WeatherRecord(Protocol):

@@ -12,7 +12,9 @@ from agriscale.data.grid_files import is_grid
 from agriscale.data.grids import GridByRegion, open_grid, region_weights
 from agriscale.data.notes import Notes
 from agriscale.data.pivot import by_region_and_year
-from agriscale.data.polygons import Polygons, read_polygons
+from agriscale.data.places import read_places
+from agriscale.data.polygons import Polygons
+from agriscale.data.prices import read_prices
 from agriscale.data.region_ids import id_key, spellings
 from agriscale.data.settings import PanelSources, Weather
 from agriscale.data.weather_tables import read_weather_table
@@ -21,6 +23,8 @@ from agriscale.engine.cluster import Engine
 from agriscale.errors import InputError, counted, some
 from agriscale.weather.statistics import Feature
 from agriscale.weather.windows import find_windows
+
+REFERENCE = "reference_"  # before a feature's name, for its value in the reference weather
 
 
 def feature_names(panel: xr.Dataset) -> list[str]:
@@ -36,36 +40,74 @@ class _PanelBuilder:
     def __init__(self, sources: PanelSources, engine: Engine, notes: Notes) -> None:
         self.sources, self.engine, self.notes = sources, engine, notes
         self.yields = read_yields(sources.yields, notes) if sources.yields else None
+        self.places = read_places(sources.regions, notes) if sources.regions else None
 
     def build(self) -> xr.Dataset:
-        sources, season = self.sources, self.sources.season.period
-        if sources.regions:
-            self.polygons  # noqa: B018  (a bad file is an error even if no grid needs it)
-        records = [self._open(source) for source in sources.weather]
-        plans = plan_features(records, sources.features, season, self.notes)
-        weather = [self._features(*pair) for pair in zip(records, plans, strict=True) if pair[1]]
-        if weather:
-            names = [feature.name for plan in plans for feature in plan]
+        sources = self.sources
+        weather = self._weather([self._open(source) for source in sources.weather])
+        panel = _align([self.yields, *weather] if self.yields else weather, bool(self.yields))
+        if names := feature_names(panel):
             self.notes.say(
-                f"Season: {season.describe()}. {counted(len(names), 'feature')}: {some(names, 12)}."
+                f"Season: {sources.season.period.describe()}. {counted(len(names), 'feature')}: "
+                f"{some(names, 12)}."
             )
-        return _align([self.yields, *weather] if self.yields else weather, bool(self.yields))
+        if sources.reference_weather:
+            panel = self._with_reference(panel)
+        if sources.prices:
+            panel["price"] = read_prices(sources.prices, panel, self.notes)
+        return self.places.locate(panel, self.notes) if self.places else panel
+
+    def _weather(self, records: list[WeatherRecord]) -> list[xr.Dataset]:
+        plans = plan_features(
+            records, self.sources.features, self.sources.season.period, self.notes
+        )
+        return [self._features(*pair) for pair in zip(records, plans, strict=True) if pair[1]]
+
+    def _with_reference(self, panel: xr.Dataset) -> xr.Dataset:
+        """Add the same features from the reference weather. A single place serves every region."""
+        records = [self._open(source, any_place=True) for source in self.sources.reference_weather]
+        parts = [
+            part.isel(region=[0] * panel.sizes["region"]).assign_coords(region=panel.region)
+            if part.sizes["region"] == 1
+            else part
+            for part in self._weather(records)
+        ]
+        reference = _align(
+            [panel, *(part.rename({n: REFERENCE + n for n in map(str, part)}) for part in parts)],
+            True,
+        )
+        names = [REFERENCE + name for name in feature_names(panel)]
+        if absent := [name.removeprefix(REFERENCE) for name in names if name not in reference]:
+            raise InputError(
+                f"[[reference_weather]] gives no {some(absent)}. It needs the same variables, "
+                "under the same names, as [[weather]]."
+            )
+        return (
+            reference[[*panel, *names]]
+            .sel(year=panel.year)
+            .assign(
+                {
+                    name: reference[name].sel(year=panel.year).drop_attrs(deep=False)
+                    for name in names
+                }
+            )
+        )
 
     @cached_property
     def polygons(self) -> Polygons:
-        assert self.sources.regions is not None
-        polygons = read_polygons(self.sources.regions, self.notes)
-        keys = self._check_overlap(polygons.ids, files.short_name(self.sources.regions.path))
-        return polygons.only(keys)
+        assert self.places is not None
+        assert self.places.polygons is not None
+        return self.places.polygons.only(self._check_overlap(self.places.ids, self.places.name))
 
-    def _open(self, source: Weather) -> WeatherRecord:
+    def _open(self, source: Weather, any_place: bool = False) -> WeatherRecord:
         asked = {spec.variable for spec in self.sources.features}
         if not is_grid(files.expand(source.path)[0]):
             table = read_weather_table(source, asked, self.notes)
-            self._check_overlap(table.regions, table.name)
+            if not (any_place and len(table.regions) == 1):
+                self._check_overlap(table.regions, table.name)
             return table
         grid = open_grid(source, asked, self.notes)
-        if self.sources.regions is None:
+        if not (self.sources.regions and self.places and self.places.polygons):
             raise InputError(
                 f"{grid.name} is a grid, and needs outlines to be averaged over. Add [regions] "
                 "with their `path` and `id`."

@@ -11,13 +11,22 @@ from agriscale.errors import InputError
 
 
 class Pivot:
-    """Where each record of a table goes. Regions and times come out sorted."""
+    """Where each record of a table goes. Regions and times come out sorted.
+
+    Without a region column the whole table is one place.
+    """
 
     def __init__(
-        self, table: Table, region_column: str, times: Ints, label: Callable[[int], str] = str
+        self,
+        table: Table,
+        region_column: str | None,
+        times: Ints,
+        label: Callable[[int], str] = str,
     ) -> None:
         self.table, self._label = table, label
-        ids, codes = table.ids(region_column)
+        ids, codes = (
+            table.ids(region_column) if region_column else (["all"], np.zeros(len(table), int))
+        )
         order = np.argsort(np.array(ids, dtype=object))
         self.regions = [ids[position] for position in order]
         self.times, time_codes = np.unique(times, return_inverse=True)

@@ -58,6 +58,11 @@ def parse_crs(text: str, key: str) -> pyproj.CRS:
         ) from None
 
 
+def holds_outlines(path: str) -> bool:
+    start = files.first_bytes(path, 64).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return start.startswith(b"{") or path.casefold().endswith((*_GDAL_SUFFIXES, "json", "json.gz"))
+
+
 def read_polygons(source: Regions, notes: Notes) -> Polygons:
     """One outline for each id. Features that share an id are joined."""
     name, path = files.short_name(source.path), files.expand(source.path)[0]

@@ -114,6 +114,12 @@ class Scenarios(TableSource):
     min_years: Annotated[int, Field(ge=1)] = 10
 
 
+class Prices(TableSource):
+    region: str | None = None
+    year: str | None = None
+    value: str | None = None
+
+
 class Weather(TableSource):
     region: str | None = None
     year: str | None = None
@@ -126,8 +132,7 @@ class Weather(TableSource):
     crs: str | None = None
 
 
-class Regions(Section):
-    path: InputPath
+class Regions(TableSource):
     id: str | None = None
     crs: str | None = None
     min_coverage: Annotated[Number, Field(gt=0, le=1)] = 0.5
@@ -181,7 +186,9 @@ class PanelSources(Section):
     """The part of a job that says how to build its panel of yields and weather."""
 
     yields: Yields | None = None
+    prices: Prices | None = None
     weather: list[Weather] = []
+    reference_weather: list[Weather] = []
     regions: Regions | None = None
     season: Season = Season(months=list(range(1, 13)))
     features: list[FeatureSpec] = []

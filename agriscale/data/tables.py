@@ -23,6 +23,7 @@ REGION_NAMES = (
     *("region", "region_id", "fips", "county_fips", "fips_code", "geoid", "id"),
     *("county", "district", "zone", "municipality", "station", "station_id", "location"),
 )
+LATITUDE_NAMES, LONGITUDE_NAMES = ("lat", "latitude"), ("lon", "long", "lng", "longitude")
 YEAR_NAMES = ("year", "harvest_year", "crop_year", "yr")
 
 

@@ -25,9 +25,17 @@ def score_held_out(
     """
     scored = np.isfinite(loss + payout + premium + exposure[:, None])
     loss, payout, premium = (np.where(scored, table, np.nan) for table in (loss, payout, premium))
-    paid, charged = (np.nansum(exposure[:, None] * table) for table in (payout, premium))
-    loss_ratio = float(ratio(paid, charged))
-    rescaled = premium * (loading * loss_ratio if charged else 0.0)
+    loss_ratio = _loss_ratio(payout, premium, exposure)
+    rescaled = rescaled_premium(payout, premium, exposure, loading)
     before = np.nansum(exposure * cvar_of_known(loss, tail))
     after = np.nansum(exposure * cvar_of_known(loss - payout + rescaled, tail))
     return HeldOutScore(float(1 - ratio(after, before)), loss_ratio, int(scored.sum()))
+
+
+def rescaled_premium(payout: Floats, premium: Floats, exposure: Floats, loading: float) -> Floats:
+    """Premiums times the one factor that makes their total `loading` times the payouts."""
+    return premium * loading * np.nan_to_num(_loss_ratio(payout, premium, exposure))
+
+
+def _loss_ratio(payout: Floats, premium: Floats, exposure: Floats) -> float:
+    return float(ratio(*(np.nansum(exposure[:, None] * table) for table in (payout, premium))))

@@ -8,6 +8,14 @@ from agriscale.report.page import render
 from agriscale.report.text import SYNTHETIC, amount, bullets, percent
 
 _MOST_ROWS = 5_000
+_COMPARED = {
+    "price": "Premium, at the loading on what was paid",
+    "cvar_reduction": "Tail risk removed",
+    "cvar_95": "Mean net loss in the worst 5% of region-years",
+    "missed_payouts": "Bad years with no payout",
+    "needless_payouts": "Payouts in years with no loss",
+    "certainty_equivalent_gain": "Gain in certainty equivalent",
+}
 
 
 def headlines(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
@@ -29,6 +37,14 @@ def headlines(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         ("Expected payout", amount(book["expected_payout"]), context("expected_payout")),
         ("Capital", amount(book["capital"]), context("capital")),
     ]
+    if summary["uncertainty_load"]:
+        rows.append(
+            (
+                "Uncertainty load",
+                percent(summary["uncertainty_load"]),
+                "added to the loading, as new years pay more than fitted ones",
+            )
+        )
     in_sample = f"{percent(book['in_sample_cvar_reduction'])} in sample, after the whole premium"
     if validation["scheme"] == "none":
         return [*rows, ("Tail risk removed", "not tested", in_sample)]
@@ -37,6 +53,7 @@ def headlines(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         *rows,
         ("Tail risk removed", percent(validation["cvar_reduction"]), f"held out; {in_sample}"),
         ("Loss ratio", loss_ratio, "held-out payouts over premiums"),
+        ("Bad years missed", percent(validation.get("missed_payouts")), "held out, with no payout"),
     ]
 
 
@@ -57,4 +74,13 @@ def page(summary: dict[str, Any], tables: dict[str, pd.DataFrame], job: str) -> 
         headlines=headlines(summary),
         contracts=contracts.head(_MOST_ROWS).to_dict("records"),
         n_regions=len(contracts),
+        comparison=_comparison(tables.get("performance")),
     )
+
+
+def _comparison(performance: pd.DataFrame | None) -> list[tuple[str, list[float]]]:
+    """Held-out figures without cover, with the contracts, and with the two yardsticks."""
+    if performance is None or "held-out" not in performance["sample"].values:
+        return []
+    held_out = performance[performance["sample"] == "held-out"].groupby("measure")["value"]
+    return [(label, held_out.get_group(name).tolist()) for name, label in _COMPARED.items()]

@@ -6,41 +6,7 @@ from hypothesis import strategies as st
 from agriscale import InputError
 from agriscale.contracts import solve
 from tests import definitions
-
-
-@st.composite
-def problems(draw):
-    """Small problems with ties, constant indices, zero weights, gaps and thin tails."""
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    n = draw(st.sampled_from([1, 2, 3, 5, 10, 12, 30, 98]))
-    index = rng.normal(size=n)
-    loss = np.clip(0.1 + draw(st.sampled_from([0.25, 0.1, 0, -0.1])) * index, 0, 1)
-    loss = np.clip(loss + draw(st.sampled_from([0, 0.03, 0.2])) * rng.normal(size=n), 0, 1)
-    shape = draw(st.sampled_from(["smooth", "smooth", "ties", "ties", "constant", "skewed"]))
-    if shape == "ties":
-        index, loss = index.round(), loss.round(1)
-    elif shape == "constant":
-        index[:] = 3.0
-    elif shape == "skewed":
-        index = np.exp(2 * index)
-    weights = draw(
-        st.sampled_from([np.ones(n), rng.poisson(1.0, n) * 1.0, rng.exponential(size=n) ** 2])
-    )
-    weights[0] = 1.0
-    loss[1:][rng.random(n - 1) < draw(st.sampled_from([0, 0, 0.4]))] = np.nan
-    index[1:][rng.random(n - 1) < draw(st.sampled_from([0, 0, 0.2]))] = np.nan
-    direction = draw(st.sampled_from(["up", "down"]))
-    unit, offset = draw(st.sampled_from([(1, 0), (1e-9, 0), (1e9, 5), (1, 273.15), (25.4, 1e4)]))
-    return {
-        "loss": loss,
-        "index": (index + offset) * unit * (1 if direction == "up" else -1),
-        "weights": weights,
-        "direction": direction,
-        "tail": draw(st.sampled_from([0.1, 0.2, 0.001, 0.05, 0.5, 0.95])),
-        "loading": draw(st.sampled_from([1.2, 1.0, 1.25, 2.0, 0.7, 12.0])),
-        "max_payout": draw(st.sampled_from([1.0, 0.3, 0.05])),
-        "max_premium": draw(st.sampled_from([0.1, 0.02, 0.001, 0.0, np.inf])),
-    }
+from tests.contracts.problems import problems
 
 
 def score(contract, problem):
@@ -62,6 +28,10 @@ def test_kernel_and_cvxpy_agree_on_least_cvar(problem):
     assert cost == pytest.approx(reference_cost, abs=1e-7)
     assert cost <= problem["max_premium"] + 1e-10
     assert kernel.slope * (1 if problem["direction"] == "up" else -1) >= 0
+    pays = np.where(
+        np.isnan(problem["index"]), np.nan, kernel.slope * problem["index"] + kernel.intercept > 0
+    )
+    assert definitions.mean(pays, problem["weights"]) <= problem["max_frequency"] + 1e-12
     if reference_cost == 0:
         assert (kernel.slope, kernel.intercept) == (0, 0)
 

@@ -43,8 +43,8 @@ def test_compiled_code_runs_where_no_cache_can_be_written():
     program = (
         "from numba.core import caching\n"
         "caching.CacheImpl._locator_classes = []\n"
-        "from agriscale.contracts.sample import workspace\n"
-        "print(len(workspace(3)[0]))"
+        "from agriscale.compiled import compiled\n"
+        "print(compiled(lambda x: x + 1)(2))"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True)
     assert done.stdout.strip() == b"3", done.stderr

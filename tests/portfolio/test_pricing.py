@@ -17,7 +17,7 @@ seeds = st.integers(0, 10**6)
 
 def price(loss, index, exposure, weights=None, cap=0.1, rate=0.1, max_payout=1.0, **terms):
     rules = PricingRules(make_terms(0.1, 1.2, max_payout, cap, **terms), 0.12, rate)
-    priced = Pricer(Book(loss, index, exposure), rules).price(weights)
+    priced = Pricer(Book(loss, index, exposure), 1.0).price(rules, weights)
     return priced, payout(index, priced.slope, priced.intercept, max_payout)
 
 

@@ -5,11 +5,12 @@ import numpy as np
 from agriscale.arrays import Floats
 from agriscale.data.notes import Notes
 from agriscale.errors import InputError, counted, some, which
+from agriscale.index.skill import LEAST_SKILL, skill_score
 from agriscale.index.trend import trend_fits
+from agriscale.pipelines.reprice.bootstrap import Replicates
+from agriscale.pipelines.reprice.design import Design
 from agriscale.pipelines.reprice.study import Fit, Study
-from agriscale.pipelines.reprice.tasks import Replicates
 from agriscale.portfolio.capital import MIN_COUNTED_YEARS, MIN_COVERAGE, counted_years
-from agriscale.portfolio.pricing import PricedBook
 from agriscale.portfolio.scores import HeldOutScore
 
 _REASONS = {
@@ -92,7 +93,9 @@ def require_counted_years(count: int) -> None:
         )
 
 
-def check_prices(study: Study, status: np.ndarray, priced: PricedBook, notes: Notes) -> None:
+def check_design(study: Study, design: Design, status: np.ndarray, notes: Notes) -> None:
+    _check_skill(study, design, notes)
+    priced = design.priced
     if np.isfinite(priced.slope).any():
         require_counted_years(int(np.isfinite(priced.capital.portfolio_payout).sum()))
     if (infeasible := status == "infeasible").any():
@@ -101,15 +104,36 @@ def check_prices(study: Study, status: np.ndarray, priced: PricedBook, notes: No
             f"contract.max_premium. They are infeasible: no "
             "premium, and no part in the capital."
         )
-    if (status == "no-cover").any() and not (status == "ok").any():
-        notes.warn(
-            "No region gets any cover: on this index no contract is worth its premium. If a low "
-            'index is the bad one, set contract.direction = "down".'
-        )
+    if (status == "no-cover").any() and not ((status == "ok").any() or design.withheld):
+        notes.warn("No region gets any cover: on this index no contract is worth its premium.")
     if (cheap := priced.premium < priced.expected_payout * (1 - 1e-9)).any():
         notes.warn(
             f"The premium is below the expected payout in {which(study.regions[cheap])}, "
             "through the loading or a negative share of capital."
+        )
+
+
+def _check_skill(study: Study, design: Design, notes: Notes) -> None:
+    fit, skill = design.fit, design.fit.skill
+    if skill is None:
+        # A given index was not cross-validated, so its score needs no allowance for that.
+        skill = design.rules.terms.sign * skill_score(fit.book.index, fit.signed_loss)
+        if skill < -2:
+            other = "down" if study.job.contract.direction == "up" else "up"
+            notes.warn(
+                f'The index points away from the losses. Set contract.direction = "{other}".'
+            )
+        elif skill < 2:
+            notes.warn(
+                "The index shows no skill: it follows the losses little better than it would with "
+                "its years shuffled. Any cover on it rests on chance."
+            )
+    elif skill < LEAST_SKILL:
+        outcome = "No cover is offered" if design.withheld else "Its cover rests on chance"
+        notes.warn(
+            "The index shows no skill: on years that it was not fitted on, it follows the losses "
+            f"little better than shuffled weather would (score {skill:.1f}, under "
+            f"{LEAST_SKILL:g}). {outcome}. Try other features, another season or more years."
         )
 
 
@@ -131,9 +155,9 @@ def check_validation(score: HeldOutScore, loss: Floats, paid: Floats, notes: Not
             f"{counted(unscored, 'held-out region-year')} are not scored: without them the region "
             "had too few years, or no feasible contract."
         )
-    if score.cvar_reduction <= 0:
+    if score.cvar_reduction < 0:
         notes.warn(
-            "On held-out years these contracts did not reduce the farmers' tail risk. Do not sell "
+            "On held-out years these contracts made the farmers' tail risk worse. Do not sell "
             "them on this index."
         )
     if score.loss_ratio > 1:

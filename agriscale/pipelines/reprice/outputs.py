@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from agriscale.arrays import Floats, ratio
+from agriscale.arrays import known_mean, ratio
 from agriscale.contracts.terms import payout
 from agriscale.data.pivot import by_region_and_year
+from agriscale.pipelines.reprice.bootstrap import Replicates, interval
+from agriscale.pipelines.reprice.design import Design
 from agriscale.pipelines.reprice.study import Study
-from agriscale.pipelines.reprice.tasks import Design, Replicates
 from agriscale.risk import cvar_of_known
 
 
@@ -20,19 +21,6 @@ def statuses(design: Design) -> np.ndarray:
         [np.isnan(slope), (slope == 0) & (intercept == 0)], ["infeasible", "no-cover"], "ok"
     )
     return np.where(design.fit.status == "", solved, design.fit.status)
-
-
-def interval(draws: Floats, level: float) -> Floats:
-    """The low and high end of a percentile interval along the first axis, over known values."""
-    ordered, count = np.sort(draws, axis=0), np.isfinite(draws).sum(axis=0)
-    if not len(draws):
-        return np.full((2, *draws.shape[1:]), np.nan)
-    position = np.multiply.outer([(1 - level) / 2, (1 + level) / 2], np.maximum(count - 1, 0))
-    below, above = (
-        np.take_along_axis(ordered, rounded(position).astype(int), axis=0)
-        for rounded in (np.floor, np.ceil)
-    )
-    return np.minimum(below + (above - below) * (position % 1), above)
 
 
 def results_dataset(study: Study, design: Design) -> xr.Dataset:
@@ -79,6 +67,7 @@ def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.Dat
             "premium_high": high,
             "cvar_before": cvar_of_known(loss, terms.tail),
             "cvar_after": cvar_of_known(net, terms.tail),
+            "frequency": known_mean(np.sign(dataset["payout"].values)),
         }
     )
 
@@ -103,9 +92,9 @@ def portfolio_figures(
     }
     if "boot_premium" in dataset:
         capital = dataset["boot_capital"].values
-        premium = np.nansum(dataset["boot_premium"].values * design.fit.book.exposure, axis=1)
-        for name, draws in {"premium": premium + 0 * capital, "capital": capital}.items():
-            figures[f"{name}_low"], figures[f"{name}_high"] = interval(
-                draws, study.job.bootstrap.level
-            )
+        premiums, exposure = dataset["boot_premium"].values, design.fit.book.exposure
+        premium = np.array([np.nansum(row * exposure) for row in premiums]) + 0 * capital
+        low, high = interval(np.column_stack([premium, capital]), study.job.bootstrap.level)
+        figures |= {"premium_low": low[0], "premium_high": high[0]}
+        figures |= {"capital_low": low[1], "capital_high": high[1]}
     return figures

@@ -16,39 +16,78 @@ def _a_share(tail: float) -> float:
     return tail
 
 
-def _zero_only(value: float) -> float:
-    if value != 0:
-        raise ValueError("only 0 is supported")
-    return value
-
-
 Tail = Annotated[float, AfterValidator(_a_share)]
-Zero = Annotated[float, AfterValidator(_zero_only)]
-_WEATHER_TABLES = ("yields", "weather", "season", "features", "index")
+Share = Annotated[float, Field(ge=0, le=1)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+
+_WEATHER_TABLES = (
+    "yields",
+    "prices",
+    "weather",
+    "reference_weather",
+    "season",
+    "features",
+    "index",
+)
+_POOLING_OF_FITTED_INDEX = 0.7
+_POOLINGS_TRIED = (0.0, 0.35, 0.7, 1.0)
 
 
 class Index(Section):
-    model: Literal["auto"] = "auto"
+    model: Literal["auto", "linear", "feature"] = "auto"
+    feature: str | None = None
+    detrend: bool = False
+    require_skill: bool = True
+
+    @model_validator(mode="after")
+    def _feature_goes_with_model(self) -> Self:
+        if (self.model == "feature") != (self.feature is not None):
+            raise ValueError('give model = "feature" and the name in feature, both or neither')
+        return self
 
 
 class Contract(Section):
     objective: Literal["min-cvar", "min-premium"] = "min-cvar"
     max_cvar: Number | None = None
-    method: Literal["lp"] = "lp"
-    pooling: Zero = 0.0
-    risk: Literal["cvar"] = "cvar"
+    method: Literal["exact", "lp", "mars"] = "exact"
+    pooling: Share | Literal["auto"] | None = None
+    risk: Literal["cvar", "var", "evar"] = "cvar"
     direction: Literal["up", "down"] = "up"
     tail: Tail = 0.1
     loading: Positive = 1.2
-    uncertainty_load: Zero = 0.0
+    uncertainty_load: NotNegative | Literal["auto"] = "auto"
     max_payout: Positive = 1.0
     max_premium: Annotated[float, Field(ge=0)] = 0.1
+    max_frequency: Annotated[Share, Field(gt=0)] = 1.0
+    frontier: list[Positive] = Field(default=[0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15])
 
     @model_validator(mode="after")
-    def _limit_goes_with_objective(self) -> Self:
+    def _keys_agree(self) -> Self:
         if (self.objective == "min-premium") != (self.max_cvar is not None):
             raise ValueError('give objective = "min-premium" and max_cvar, both or neither')
+        if self.risk != "cvar" and self.method != "mars":
+            raise ValueError(f'risk = "{self.risk}" needs method = "mars"')
+        if self.method == "mars" and (self.max_cvar is not None or self.direction == "down"):
+            raise ValueError(
+                "mars only minimises risk, and finds its signs; remove max_cvar and direction"
+            )
+        if self.method == "mars" and self.pooling not in (None, 0, 1):
+            raise ValueError("mars gives every region one shape; remove pooling")
         return self
+
+
+class Mars(Section):
+    scaling: Literal["standard", "min-max"] = "standard"
+    variance: Annotated[Share, Field(gt=0)] = 0.95
+    components: Count | None = None
+    penalties: list[NotNegative] = Field(default=[0.0, 0.01, 0.03, 0.1], min_length=1)
+    seeds: Count = 8
+    evaluations: Annotated[int, Field(ge=10)] = 2000
+    bound: Positive = 1.0
+    warm_start: bool = True
+    polish: bool = True
+    bandwidth_km: Positive | None = None
 
 
 class Portfolio(Section):
@@ -65,9 +104,13 @@ class Bootstrap(Section):
 
 
 class Validation(Section):
-    scheme: Literal["kfold", "holdout", "none"] = "kfold"
+    scheme: Literal["kfold", "leave-one-year-out", "holdout", "none"] = "kfold"
     folds: Annotated[int, Field(ge=2, le=10_000)] = 5
     test_years: YearRange | None = None
+    resamples: Annotated[int, Field(ge=0)] = 200
+    strike: NotNegative = 0.1
+    risk_aversion: Positive = 3.0
+    other_income: NotNegative = 0.5
 
     @model_validator(mode="after")
     def _test_years_go_with_holdout(self) -> Self:
@@ -80,6 +123,7 @@ class RepriceJob(PanelSources, Job):
     scenarios: Scenarios | None = None
     index: Index = Index()
     contract: Contract = Contract()
+    mars: Mars = Mars()
     portfolio: Portfolio = Portfolio()
     bootstrap: Bootstrap = Bootstrap()
     validation: Validation = Validation()
@@ -91,12 +135,28 @@ class RepriceJob(PanelSources, Job):
             raise ValueError(f"[scenarios] brings its own loss and index, so remove [{beside[0]}]")
         if not (self.scenarios or self.yields or self.weather):
             raise ValueError("there are no inputs; add [yields] and [[weather]], or [scenarios]")
-        if not self.scenarios and self.contract.direction == "down":
+        if self.index_is_fitted and self.contract.direction == "down":
             raise ValueError(
-                "the fitted index is a predicted loss, high in bad years; remove "
-                'contract.direction = "down"'
+                "a fitted index is a predicted loss, high in bad years; remove "
+                'contract.direction = "down", or name one feature with index.model = "feature"'
             )
+        if self.prices and (not self.yields or self.yields.price != 1):
+            raise ValueError("[prices] values the yields, so it needs [yields] without its price")
+        if self.reference_weather and not self.weather:
+            raise ValueError("[[reference_weather]] is compared with [[weather]]; add that too")
+        if self.uses_mars and self.mars.bandwidth_km and not self.regions:
+            raise ValueError("mars.bandwidth_km needs the regions' locations; add [regions]")
+        if not self.uses_mars and "mars" in self.model_fields_set and self.mars != Mars():
+            raise ValueError('[mars] has no effect without contract.method = "mars"; set that too')
         return self
+
+    @property
+    def uses_mars(self) -> bool:
+        return self.contract.method == "mars"
+
+    @property
+    def index_is_fitted(self) -> bool:
+        return self.uses_mars or not (self.scenarios or self.index.feature)
 
     @property
     def min_years(self) -> int:
@@ -104,11 +164,37 @@ class RepriceJob(PanelSources, Job):
         return source.min_years if source else 0
 
     @property
-    def rules(self) -> PricingRules:
+    def pooling(self) -> float | str:
+        """An index of the user's own may differ in unit between regions, so there it is tested."""
+        contract = self.contract
+        if contract.pooling is not None:
+            return contract.pooling
+        if contract.method != "exact" or contract.max_cvar is not None:
+            return 0.0
+        return _POOLING_OF_FITTED_INDEX if self.index_is_fitted else "auto"
+
+    @property
+    def poolings(self) -> tuple[float, ...]:
+        return _POOLINGS_TRIED if isinstance(self.pooling, str) else (self.pooling,)
+
+    @property
+    def estimates_load(self) -> bool:
+        return self.contract.uncertainty_load == "auto" and self.index_is_fitted
+
+    def rules(self, load: float | None = None, pooling: float = 0.0) -> PricingRules:
+        """Without a `load`: the job's own, or 0 if that is "auto"."""
         c = self.contract
-        terms = make_terms(c.tail, c.loading, c.max_payout, c.max_premium, c.max_cvar, c.direction)
-        return PricingRules(terms, self.portfolio.tail, self.portfolio.cost_of_capital)
+        if load is None:
+            load = 0.0 if isinstance(c.uncertainty_load, str) else c.uncertainty_load
+        limits = (c.max_payout, c.max_premium, c.max_cvar, c.direction, c.max_frequency)
+        terms = make_terms(c.tail, c.loading * (1 + load), *limits, c.method)
+        return PricingRules(terms, self.portfolio.tail, self.portfolio.cost_of_capital, pooling)
 
     def filled_in(self) -> dict[str, Any]:
-        unused = _WEATHER_TABLES if self.scenarios else ()
-        return {key: value for key, value in super().filled_in().items() if key not in unused}
+        unused = (
+            *(_WEATHER_TABLES if self.scenarios else ()),
+            *(() if self.uses_mars else ["mars"]),
+        )
+        settings = {key: value for key, value in super().filled_in().items() if key not in unused}
+        settings["contract"]["pooling"] = self.pooling
+        return settings

@@ -1,14 +1,18 @@
 """A panel as plain arrays, and the loss, index and exposure that given years of it yield."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from agriscale.arrays import Floats, Ints, Mask
-from agriscale.index.formula import Formula, fit_formula
+from agriscale.index.formula import Formula, single_feature
+from agriscale.index.regression import PENALTIES, fit_regression
+from agriscale.index.terms import FeatureLayout
 from agriscale.index.trend import fit_trend, latest_trend, signed_loss
 from agriscale.pipelines.reprice.settings import RepriceJob
 from agriscale.portfolio.pricing import Book
+
+_INNER_FOLDS = 5
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,7 @@ class Study:
     """What tasks work from. Tables are (region, year), and `weather` has a feature axis too.
 
     With [scenarios], `outcome` is the loss, the one feature is the index and `size` the exposure.
-    Otherwise they are the yields, the weather and the latest area.
+    Otherwise they are the yields (or revenues), the weather and the latest area.
     """
 
     job: RepriceJob
@@ -25,7 +29,14 @@ class Study:
     outcome: Floats
     weather: Floats
     features: list[str]
+    layout: FeatureLayout
     size: Floats | None
+    reference: Floats | None = None  # the same features, from the reference weather
+    places: Floats | None = None  # unit vectors to the regions' centres
+
+    @property
+    def all_years(self) -> Mask:
+        return np.ones(len(self.years), dtype=bool)
 
     @property
     def has_weather(self) -> Mask:
@@ -49,42 +60,88 @@ class Study:
 
 
 @dataclass(frozen=True)
+class Fold:
+    """Years to learn from, years to test on, and how many of the first a region needs."""
+
+    training: Mask
+    held_out: Mask
+    min_years: int
+
+    def inner_fold_of_year(self) -> Ints:
+        """Training years are dealt out in turn; the other years get -1."""
+        return np.where(self.training, (np.cumsum(self.training) - 1) % _INNER_FOLDS, -1)
+
+    def inner_folds(self) -> list["Fold"]:
+        number = self.inner_fold_of_year()
+        return [
+            Fold(self.training & (number != k), number == k, (self.min_years + 1) // 2)
+            for k in range(number.max() + 1)
+        ]
+
+
+@dataclass(frozen=True)
 class Fit:
     """A book from the training years. Its index is there for all years, its loss for those only."""
 
     book: Book
     status: np.ndarray  # why a region is not in the book, or ""
+    signed_loss: Floats
     trend: Floats | None = None
     formula: Formula | None = None
+    skill: float | None = None
+    curve: dict[float, float] = field(default_factory=dict)  # held-out error by penalty
+    intercept: float | None = None  # where the search that found the index also fixed the contract
 
     def restricted_to(self, years: Mask) -> Book:
         return replace(self.book, index=np.where(years, self.book.index, np.nan))
 
+    def with_formula(self, formula: Formula, study: Study) -> "Fit":
+        index = np.where((self.status == "")[:, None], formula(study.weather, study.years), np.nan)
+        return replace(self, book=replace(self.book, index=index), formula=formula)
 
-def fit_losses(study: Study, training: Mask, min_years: int) -> Fit:
-    """Loss and exposure from the training years alone. The index is not fitted yet."""
+    def training_weather(self, study: Study, training: Mask) -> Floats:
+        return np.where(((self.status == "")[:, None] & training)[..., None], study.weather, np.nan)
+
+
+def fit_losses(study: Study, fold: Fold) -> Fit:
+    """Loss and exposure from the training years alone. The index is still the first feature."""
     settings, status = study.job.yields, study.reasons_to_leave_out()
-    outcome = np.where(training, study.outcome, np.nan)
-    exposure = np.ones(len(status)) if study.size is None else study.size
-    loss, trend = outcome, None
+    signed = loss = outcome = np.where(fold.training, study.outcome, np.nan)
+    exposure, trend = np.ones(len(status)) if study.size is None else study.size, None
     if settings is not None:
         trend = fit_trend(outcome, study.years, settings.trend)
-        loss = np.maximum(signed_loss(outcome, trend), 0)
+        signed = signed_loss(outcome, trend)
+        loss = np.maximum(signed, 0)
         if study.size is not None:
             exposure = study.size * latest_trend(outcome, trend) * settings.price
-    usable_years = (np.isfinite(loss) & study.has_weather).sum(axis=1)
-    status[(status == "") & (np.isnan(exposure) | (usable_years < min_years))] = (
-        "trend-does-not-fit"
+    too_few = (np.isfinite(loss) & study.has_weather).sum(axis=1) < fold.min_years
+    status[(status == "") & (np.isnan(exposure) | too_few)] = "trend-does-not-fit"
+    kept = np.where(status == "", 0.0, np.nan)
+    index = np.where(study.has_weather, study.weather[..., 0], np.nan) + kept[:, None]
+    return Fit(
+        Book(loss + kept[:, None], index, exposure + kept), status, signed + kept[:, None], trend
     )
-    in_book = (status == "")[:, None]
-    index = np.where(in_book & study.has_weather, study.weather[..., 0], np.nan)
-    book = Book(np.where(in_book, loss, np.nan), index, np.where(in_book[:, 0], exposure, np.nan))
-    return Fit(book, status, trend)
 
 
-def fit_book(study: Study, training: Mask, min_years: int) -> Fit:
-    fit = fit_losses(study, training, min_years)
+def fit_book(study: Study, fold: Fold) -> Fit:
+    fit, settings = fit_losses(study, fold), study.job.index
     if study.job.scenarios:
         return fit
-    formula = fit_formula(np.where(training[:, None], study.weather, np.nan), fit.book.loss)
-    return replace(fit, book=replace(fit.book, index=formula(study.weather)), formula=formula)
+    if settings.model == "feature":
+        weather = fit.training_weather(study, fold.training)
+        return fit.with_formula(
+            single_feature(weather, study.years, detrend=settings.detrend), study
+        )
+
+    # What a stiff trend misses of slow change is not weather, so the target has its own trend.
+    yields = np.where(np.isfinite(fit.book.loss), study.outcome, np.nan)
+    regression = fit_regression(
+        study.weather,
+        study.years,
+        signed_loss(yields, fit_trend(yields, study.years, "smooth")),
+        fold.inner_fold_of_year(),
+        study.layout if settings.model == "auto" else None,
+        detrend=settings.detrend,
+    )
+    curve = dict(zip(PENALTIES.tolist(), regression.curve.tolist(), strict=True))
+    return replace(fit.with_formula(regression.formula, study), skill=regression.skill, curve=curve)

@@ -1,0 +1,91 @@
+"""A design's contracts beside those that it is compared with, in the years that it is tested on."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agriscale.arrays import Floats, Ints, Mask, known_mean
+from agriscale.contracts.batch import COST, INTERCEPT, SLOPE
+from agriscale.contracts.terms import payout
+from agriscale.errors import InputError
+from agriscale.pipelines.reprice.design import Design
+from agriscale.pipelines.reprice.settings import RepriceJob
+from agriscale.pipelines.reprice.study import Fold, Study
+from agriscale.portfolio.performance import regression_line
+from agriscale.portfolio.pricing import PricedBook
+
+Cover = str | float  # a name, or the premium cap of a point on the frontier
+
+
+@dataclass(frozen=True)
+class Offers:
+    years: Mask
+    index: Floats  # (region, one of those years)
+    reference_index: Floats | None
+    lines: dict[Cover, Floats]  # slope, intercept and premium by region
+    withheld: bool
+
+
+def plan_folds(job: RepriceJob, years: Ints, scorable: Mask) -> list[Fold]:
+    """`scorable` marks the years in which some region has both a loss and an index."""
+    settings, min_years = job.validation, (job.min_years + 1) // 2
+    if settings.scheme == "none":
+        return []
+    if settings.test_years is None:
+        fold_of = years % settings.folds if settings.scheme == "kfold" else years
+        folds = [Fold(fold_of != k, fold_of == k, min_years) for k in np.unique(fold_of[scorable])]
+    else:
+        first, last = settings.test_years
+        folds = [Fold(years < first, (years >= first) & (years <= last), min_years)]
+    if not all(
+        (f.held_out & scorable).any() and (f.training & scorable).sum() >= min_years for f in folds
+    ):
+        raise InputError(
+            f"The years with a loss and an index, {years[scorable][0]} to {years[scorable][-1]}, "
+            f"leave none to hold out or under {min_years} to train on. Change "
+            "validation.test_years or validation.folds."
+        )
+    return folds
+
+
+def make_offers(study: Study, design: Design, years: Mask) -> Offers:
+    job, fit, pricer = study.job, design.fit, design.pricer
+    lines: dict[Cover, Floats] = {"contract": _line(design.priced)}
+
+    slope, intercept = regression_line(pricer.book.loss, pricer.book.index, job.validation.strike)
+    expected = known_mean(payout(pricer.book.index, slope, intercept, job.contract.max_payout))
+    lines["regression"] = np.array([slope, intercept, job.contract.loading * expected])
+
+    own = replace(design.rules, pooling=0.0, shape=None)
+    for name, rules in {"local": own, "global": replace(design.rules, pooling=1.0)}.items():
+        lines[name] = pricer.design(rules.with_terms(max_cvar=math.nan))[[SLOPE, INTERCEPT, COST]]
+    for cap in job.contract.frontier:
+        rules = design.rules.with_terms(
+            max_premium=0.0 if design.withheld else cap, max_cvar=math.nan
+        )
+        lines[cap] = _line(pricer.price(rules))
+
+    reference = None
+    if study.reference is not None and fit.formula is not None:
+        reference = fit.formula(study.reference[:, years], study.years[years])
+    return Offers(years, fit.book.index[:, years], reference, lines, design.withheld)
+
+
+def cover_tables(
+    offers: Sequence[Offers], cover: Cover, max_payout: float, *, on_reference: bool = False
+) -> Floats:
+    """Payout and premium by (region, year), each year from the design that held it out."""
+    tables = np.full((2, len(offers[0].index), len(offers[0].years)), np.nan)
+    for each in offers:
+        slope, intercept, premium = each.lines[cover]
+        index = each.reference_index if on_reference else each.index
+        assert index is not None
+        paid = payout(index, slope, intercept, max_payout) + 0 * premium[:, None]
+        tables[..., each.years] = paid, premium[:, None] + 0 * paid
+    return tables
+
+
+def _line(priced: PricedBook) -> Floats:
+    return np.array([priced.slope, priced.intercept, priced.premium])
