@@ -18,7 +18,6 @@ from agriscale.contracts.sample import (
     Line,
     Sample,
     assess,
-    expected_cost,
     first_beyond,
     gather_tail,
     paid_above,
@@ -38,6 +37,7 @@ _COST_PRICE = 1e-8  # a faint dislike of cost picks the cheapest of equal contra
 _ROUNDING = 1e-13
 _STEEPEST = 1e6  # limits over the index's spread; scenarios closer than this are as good as tied
 _MAX_PIVOTS = 400
+_BEATEN, _SOLVED, _TOO_LOOSE = range(3)
 _STALLED = "The exact search did not converge. Please report the inputs."
 
 
@@ -75,28 +75,29 @@ def solve_exact(sample: Sample, terms: Terms, budget: float) -> Line:
             ranges = _Ranges(ranges.trigger_low, top, ranges.exit_low, ranges.exit_high)
             if top < ranges.trigger_low:
                 continue
-        basis, is_open = _solve_relaxation(sample, terms, budget, ranges, basis, score)
-        if not is_open:
+        basis, outcome = _solve_relaxation(sample, terms, budget, ranges, basis, score)
+        if outcome == _BEATEN:
             continue
-        point = basis.corner
+        point, cost_gap = basis.corner, 0.0
         slope, rounding = max(point[0], 0.0), _rounding(terms, point)
         intercept = point[1] - 2 * rounding  # so that the walls and the budget hold in full
-        cost = expected_cost(sample, terms, slope / sample.spread, intercept)
-        cost_gap = cost - _height(_cost_plane(sample, terms, ranges, point), point)
-        line = assess(sample, terms, slope / sample.spread, intercept)
-        if cost <= budget + 2 * rounding and not line.value > terms.max_cvar + 4 * rounding:
-            goal = cost if least_premium else line.value + _COST_PRICE * cost
-            if goal + SLOPE_PRICE * slope < score - rounding:
-                best, score = line, goal + SLOPE_PRICE * slope
+        if outcome == _SOLVED:
+            line = assess(sample, terms, slope / sample.spread, intercept)
+            cost_gap = line.cost - _height(_cost_plane(sample, terms, ranges, point), point)
+            if (
+                line.cost <= budget + 2 * rounding
+                and not line.value > terms.max_cvar + 8 * rounding
+            ):
+                goal = line.cost if least_premium else line.value + _COST_PRICE * line.cost
+                if goal + SLOPE_PRICE * slope < score - rounding:
+                    best, score = line, goal + SLOPE_PRICE * slope
         credit_gap, level = _most_flattered(sample, ranges, point)
         if max(cost_gap, credit_gap) <= rounding:
             continue
         low, high, lowest, highest = ranges
         if credit_gap >= cost_gap:
-            below, above = (
-                _Ranges(low, level, lowest, highest),
-                _Ranges(level, high, lowest, highest),
-            )
+            below = _Ranges(low, level, lowest, highest)
+            above = _Ranges(level, high, lowest, highest)
             is_below = slope * level + intercept > 0
         else:
             place = _exit_split(sample, terms, ranges, point)
@@ -146,8 +147,8 @@ def _first_basis(sample: Sample, terms: Terms, ranges: _Ranges) -> Basis:
 @helper
 def _solve_relaxation(
     sample: Sample, terms: Terms, budget: float, ranges: _Ranges, basis: Basis, score: float
-) -> tuple[Basis, bool]:
-    """Pivot to the optimum. False as soon as it is plain that nothing here beats `score`."""
+) -> tuple[Basis, int]:
+    """Pivot until the optimum, or until it is plain that `score` is better or a split is due."""
     walls, slack = _walls(sample, terms, ranges), 1.0
     for pivots in range(_MAX_PIVOTS):
         point = basis.corner
@@ -155,7 +156,7 @@ def _solve_relaxation(
         slack *= 1.1 if pivots > _MAX_PIVOTS - 100 else 1.0
         rounding = _rounding(terms, point) * slack
         if point[2] + SLOPE_PRICE * point[0] >= score - rounding:
-            return basis, False
+            return basis, _BEATEN
         cut = walls[0]
         for wall in walls:
             if shortfall(wall, point) > shortfall(cut, point):
@@ -167,16 +168,28 @@ def _solve_relaxation(
                 risk = _risk_plane(sample, terms, ranges, point)
                 if np.isnan(terms.max_cvar):
                     cut = _under_height(_plus(risk, cost, 1 + _COST_PRICE))
+                    if _is_too_loose(sample, ranges, point, shortfall(cut, point), score, rounding):
+                        return basis, _TOO_LOOSE
                 else:
                     cut = _at_most(_plus(risk, cost, 1.0), terms.max_cvar)
                     if shortfall(cut, point) <= rounding:
                         cut = _under_height(cost)
                 if shortfall(cut, point) <= rounding:
-                    return basis, True
+                    return basis, _SOLVED
         basis, is_feasible = pivot(basis, cut)
         if not is_feasible:
-            return basis, False
+            return basis, _BEATEN
     raise ArithmeticError(_STALLED)
+
+
+@helper
+def _is_too_loose(
+    sample: Sample, ranges: _Ranges, point: Vector, gap: float, score: float, rounding: float
+) -> bool:
+    """Whether the trigger's chord keeps the bound under `score`, so that more pivots are wasted."""
+    if ranges.exit_high >= 0 or gap <= 16 * rounding or point[2] + gap >= score:
+        return False
+    return _most_flattered(sample, ranges, point)[0] > gap / 4
 
 
 @helper
@@ -240,7 +253,7 @@ def _risk_plane(sample: Sample, terms: Terms, ranges: _Ranges, point: Vector) ->
 def _most_flattered(sample: Sample, ranges: _Ranges, point: Vector) -> tuple[float, float]:
     """How far the trigger's chord can understate the risk, and the level that it flatters most.
 
-    It reads the true tail, which `assess` has left at the front of the sample.
+    It reads the tail that the last evaluation left at the front of the sample.
     """
     low, high, left = ranges.trigger_low, ranges.trigger_high, sample.tail_weight
     gap = largest = worst_level = 0.0
