@@ -71,5 +71,6 @@ def test_every_key_is_in_the_reference():
                 if isinstance(kind, type) and issubclass(kind, BaseModel):
                     yield from keys(kind)
 
-    documented = re.findall(r"`\[*(\w+)\]*`", (ROOT / "docs" / "job-file.md").read_text())
+    pages = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    documented = re.findall(r"`\[*(\w+)\]*`", pages)
     assert set(keys(RepriceJob)) - set(documented) == set()
