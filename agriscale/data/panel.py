@@ -31,15 +31,22 @@ def feature_names(panel: xr.Dataset) -> list[str]:
     return [str(name) for name, array in panel.items() if "statistic" in array.attrs]
 
 
-def build_panel(sources: PanelSources, engine: Engine, notes: Notes) -> xr.Dataset:
-    """The regions are those of the yields, or without yields those of the weather."""
-    return _PanelBuilder(sources, engine, notes).build()
+def build_panel(
+    sources: PanelSources, engine: Engine, notes: Notes, *, region_columns: Sequence[str] = ()
+) -> xr.Dataset:
+    """The regions are those of the yields, or without yields those of the weather.
+
+    Each of the yields' `region_columns` becomes a coordinate `about_<column>` of text.
+    """
+    return _PanelBuilder(sources, engine, notes, region_columns).build()
 
 
 class _PanelBuilder:
-    def __init__(self, sources: PanelSources, engine: Engine, notes: Notes) -> None:
+    def __init__(
+        self, sources: PanelSources, engine: Engine, notes: Notes, region_columns: Sequence[str]
+    ) -> None:
         self.sources, self.engine, self.notes = sources, engine, notes
-        self.yields = read_yields(sources.yields, notes) if sources.yields else None
+        self.yields = read_yields(sources.yields, notes, region_columns) if sources.yields else None
         self.places = read_places(sources.regions, notes) if sources.regions else None
 
     def build(self) -> xr.Dataset:

@@ -1,13 +1,15 @@
 """Records to (region, time) arrays. Two records for one place and time must agree."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import xarray as xr
 
 from agriscale.arrays import Floats, Ints
 from agriscale.data.tables import Table
-from agriscale.errors import InputError
+from agriscale.errors import InputError, did_you_mean, some
+
+ABOUT = "about_"  # before a column's name, for the coordinate that holds it by region
 
 
 class Pivot:
@@ -47,6 +49,30 @@ class Pivot:
 
     def dataset(self, variables: dict[str, Floats]) -> xr.Dataset:
         return by_region_and_year(variables, self.regions, self.times)
+
+    def about(self, columns: Iterable[str]) -> dict[str, tuple[str, np.ndarray]]:
+        """Coordinates from columns that say one thing of each region, such as its state."""
+        return {ABOUT + named: ("region", self._text_by_region(named)) for named in columns}
+
+    def _text_by_region(self, named: str) -> np.ndarray:
+        table, region = self.table, self._slots // len(self.times)
+        if (column := table.find(named, None, [named])) is None:
+            raise InputError(
+                f"{table.name} has no column {named!r}, which the job names."
+                f"{did_you_mean(named, table.headers)} Its columns are: {some(table.headers, 20)}."
+            )
+        texts, codes = table.labels(column)
+        filled = np.flatnonzero((texts != "")[codes])
+        first = np.full(len(self.regions), -1)
+        first[region[filled[::-1]]] = filled[::-1]
+        if (differ := filled[codes[filled] != codes[first[region[filled]]]]).size:
+            one, other = first[region[differ[0]]], differ[0]
+            raise InputError(
+                f"{table.name}, rows {table.raw.rows[one]} and {table.raw.rows[other]}: region "
+                f"{self.regions[region[one]]} has both {texts[codes[one]]!r} and "
+                f"{texts[codes[other]]!r} in column {column!r}. Give each region one value."
+            )
+        return np.where(first >= 0, texts[codes[first]], "")
 
     def _check_repeats(self, column: str, values: Floats, known: Ints) -> None:
         table, first, second = self.table, known[:-1], known[1:]

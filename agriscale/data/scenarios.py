@@ -1,5 +1,7 @@
 """A user's own loss and index, from a table or a Zarr store."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -7,7 +9,7 @@ from agriscale.arrays import last_known
 from agriscale.data import files
 from agriscale.data.grid_files import open_dataset
 from agriscale.data.notes import Notes
-from agriscale.data.pivot import Pivot, by_region_and_year, extent, within_years
+from agriscale.data.pivot import ABOUT, Pivot, by_region_and_year, extent, within_years
 from agriscale.data.region_ids import spellings, tidy_id
 from agriscale.data.settings import Scenarios
 from agriscale.data.tables import REGION_NAMES, YEAR_NAMES, mask_missing, read_table
@@ -17,11 +19,18 @@ from agriscale.errors import InputError, some
 _LARGEST_LOSS = 2.0  # past this, losses are surely percentages, money or codes for missing
 
 
-def read_scenarios(source: Scenarios, notes: Notes) -> xr.Dataset:
-    """`loss` and `index` on (region, year), and each region's latest `exposure`."""
+def read_scenarios(
+    source: Scenarios, notes: Notes, *, region_columns: Sequence[str] = ()
+) -> xr.Dataset:
+    """`loss` and `index` on (region, year), and each region's latest `exposure`.
+
+    Each of the `region_columns` becomes a coordinate `about_<column>` of text.
+    """
     name = files.short_name(source.path)
     reader = _from_store if files.is_folder(files.expand(source.path)[0]) else _from_table
-    dataset = within_years(reader(source, notes), source.years, name, "scenarios.years")
+    dataset = within_years(
+        reader(source, notes, region_columns), source.years, name, "scenarios.years"
+    )
     loss, index = dataset["loss"].values, dataset["index"].values
 
     def refuse(variable: str, bad: np.ndarray, complaint: str) -> None:
@@ -50,7 +59,7 @@ def read_scenarios(source: Scenarios, notes: Notes) -> xr.Dataset:
     return dataset.assign(exposure=("region", exposure))
 
 
-def _from_table(source: Scenarios, notes: Notes) -> xr.Dataset:
+def _from_table(source: Scenarios, notes: Notes, region_columns: Sequence[str]) -> xr.Dataset:
     named = [source.region, source.year, source.loss, source.index]
     table = read_table(source, "scenarios", notes, [*named, "loss", "index"])
     region = table.require("region", source.region, REGION_NAMES)
@@ -61,10 +70,11 @@ def _from_table(source: Scenarios, notes: Notes) -> xr.Dataset:
         "exposure": table.find("exposure", source.exposure, ["exposure"]),
     }
     pivot = Pivot(table, region, table.whole_numbers(year, 0, 10**9))
-    return pivot.dataset({key: pivot.spread(column) for key, column in columns.items() if column})
+    arrays = {key: pivot.spread(column) for key, column in columns.items() if column}
+    return pivot.dataset(arrays).assign_coords(pivot.about(region_columns))
 
 
-def _from_store(source: Scenarios, notes: Notes) -> xr.Dataset:
+def _from_store(source: Scenarios, notes: Notes, region_columns: Sequence[str]) -> xr.Dataset:
     name = files.short_name(source.path)
     if source.where:
         raise InputError(f"scenarios.where filters tables, and {name} is a store. Remove it.")
@@ -87,13 +97,40 @@ def _from_store(source: Scenarios, notes: Notes) -> xr.Dataset:
                 raise InputError(f"{name}: {names[key]} is on {array.dims}; it must be on {axes}.")
             values = array.broadcast_like(store[names["loss"]]).transpose(*axes).values
             arrays[key] = mask_missing(values.astype(np.float64), source.missing)
-        regions = [
-            tidy_id(region.decode() if isinstance(region, bytes) else str(region))
-            for region in store[axes[0]].values.tolist()
-        ]
+        regions = [tidy_id(_as_text(region)) for region in store[axes[0]].values.tolist()]
+        about = {
+            ABOUT + c: ("region", _text_by_region(store, c, axes, name)) for c in region_columns
+        }
         years = store[axes[1]].values
     if years.dtype.kind not in "iuf" or (years != np.round(years)).any():
         raise InputError(f"{name}: {axes[1]} must hold whole numbers, such as 2020.")
     if len(spellings(regions)) < len(regions) or len(set(years)) < len(years):
         raise InputError(f"{name} has a duplicate region or year. Keep each one once.")
-    return by_region_and_year(arrays, regions, years).sortby(["region", "year"])
+    return (
+        by_region_and_year(arrays, regions, years).assign_coords(about).sortby(["region", "year"])
+    )
+
+
+def _as_text(value: object) -> str:
+    if value is None or value != value:
+        return ""
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _text_by_region(store: xr.Dataset, column: str, axes: tuple[str, str], name: str) -> np.ndarray:
+    if column not in store.variables or set(store[column].dims) not in ({axes[0]}, {*axes}):
+        raise InputError(
+            f"{name} has no variable {column!r} on {axes[0]}, which the job names. Its variables "
+            f"are: {some(store.variables, 20)}."
+        )
+    texts = []
+    rows = store[column].transpose(axes[0], ...).values.reshape(store.sizes[axes[0]], -1)
+    for region, row in zip(store[axes[0]].values, rows, strict=True):
+        distinct = {_as_text(value).strip() for value in set(row.tolist())} - {""}
+        if len(distinct) > 1:
+            raise InputError(
+                f"{name}: region {region} has {some(sorted(distinct), 2)} in {column!r}. Give each "
+                "region one value."
+            )
+        texts.append(distinct.pop() if distinct else "")
+    return np.array(texts, dtype=object)

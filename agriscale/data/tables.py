@@ -106,6 +106,14 @@ class Table:
         number = {key: position for position, key in enumerate(chosen)}
         return list(chosen.values()), np.array([number[id_key(text)] for text in texts])[codes]
 
+    def labels(self, column: str) -> tuple[np.ndarray, Ints]:
+        """As `distinct`, with one spelling for texts that differ only in case or spaces."""
+        values, codes = self._text(column)
+        texts = [" ".join(value.split()) for value in values]
+        chosen: dict[str, int] = {}
+        first = np.array([chosen.setdefault(text.casefold(), n) for n, text in enumerate(texts)])
+        return np.array(texts, dtype=object), first[codes]
+
     def numbers(self, column: str) -> Floats:
         """NaN where a value is missing."""
         data = self._column(column)

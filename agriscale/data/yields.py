@@ -1,5 +1,7 @@
 """A table of yields, to `yield` and `area` on (region, year)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -14,7 +16,7 @@ from agriscale.errors import InputError, counted
 _NEGATIVE = "is negative. Correct it, or list it under `missing` if it stands for no value"
 
 
-def read_yields(source: Yields, notes: Notes) -> xr.Dataset:
+def read_yields(source: Yields, notes: Notes, region_columns: Sequence[str] = ()) -> xr.Dataset:
     table = read_table(source, "yields", notes, [source.region, source.year, source.value, "yield"])
     region = table.require("region", source.region, REGION_NAMES)
     year = table.require("year", source.year, YEAR_NAMES)
@@ -42,7 +44,7 @@ def read_yields(source: Yields, notes: Notes) -> xr.Dataset:
     )
     if not area and source.price != 1:
         notes.warn("yields.price has no effect without yields.area: every region has exposure 1.")
-    return dataset
+    return dataset.assign_coords(pivot.about(region_columns))
 
 
 def _yield_names(table: Table) -> list[str]:
