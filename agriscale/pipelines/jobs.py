@@ -19,7 +19,8 @@ from agriscale.engine.cluster import Engine
 from agriscale.errors import InputError, did_you_mean
 from agriscale.pipelines import KINDS
 from agriscale.pipelines.job_file import Job, apply_override, plain, read_job_file, validate
-from agriscale.pipelines.result import COMMON_FILES, Result, write_result
+from agriscale.pipelines.result import Result
+from agriscale.pipelines.saving import COMMON_FILES, write_result
 from agriscale.report.text import bullets
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any] | Job

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agriscale.arrays import Floats, ratio
+from agriscale.arrays import Floats, Ints, ratio
 from agriscale.risk import cvar_of_known
+
+_MOST_RESAMPLED = 200_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,28 @@ def score_held_out(
     before = np.nansum(exposure * cvar_of_known(loss, tail))
     after = np.nansum(exposure * cvar_of_known(loss - payout + rescaled, tail))
     return HeldOutScore(float(1 - ratio(after, before)), loss_ratio, int(scored.sum()))
+
+
+def resampled_scores(
+    loss: Floats,
+    payout: Floats,
+    premium: Floats,
+    exposure: Floats,
+    tail: float,
+    loading: float,
+    draws: Ints,
+) -> Floats:
+    """The CVaR reduction and loss ratio, (draw, 2), under each row of counts for the years.
+
+    A huge book is thinned evenly, since its spread comes from the years that all regions share.
+    """
+    kept = slice(None, None, loss.size // _MOST_RESAMPLED + 1)
+    scores = np.empty((len(draws), 2))
+    for row, counts in enumerate(draws):
+        tables = [table[kept].repeat(counts, axis=1) for table in (loss, payout, premium)]
+        score = score_held_out(tables[0], tables[1], tables[2], exposure[kept], tail, loading)
+        scores[row] = score.cvar_reduction, score.loss_ratio
+    return scores
 
 
 def rescaled_premium(payout: Floats, premium: Floats, exposure: Floats, loading: float) -> Floats:

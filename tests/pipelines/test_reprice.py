@@ -52,7 +52,7 @@ def test_scenarios_from_a_store_equal_those_from_a_table(tmp_path, client):
 def test_each_replicate_is_the_lp_on_its_own_draw(tmp_path, client):
     loss, index, _ = inputs.book()
     tables = {"portfolio": {"cost_of_capital": 0}, "bootstrap": {"replicates": 40}}
-    job = inputs.scenario_job(tmp_path, loss, index, **tables)
+    job = inputs.scenario_job(tmp_path, loss, index, contract={"method": "lp"}, **tables)
     results = agriscale.run(job, client=client).dataset
     for replicate in (0, 39):
         counts = results["draws"].values[replicate]

@@ -11,7 +11,7 @@ import xarray as xr
 from agriscale.data import stores
 from agriscale.data.notes import Notes
 from agriscale.engine.cluster import Engine
-from agriscale.engine.draws import batches
+from agriscale.engine.draws import batches, draw_years
 from agriscale.pipelines.reprice import bootstrap, checks, diagnostics, outputs
 from agriscale.pipelines.reprice.design import Design, submit_design
 from agriscale.pipelines.reprice.evaluation import Evaluation, evaluate
@@ -20,8 +20,9 @@ from agriscale.pipelines.reprice.mars import submit_mars_design
 from agriscale.pipelines.reprice.offers import Offers, cover_tables, make_offers
 from agriscale.pipelines.reprice.settings import RepriceJob
 from agriscale.pipelines.reprice.study import Fold, Study
-from agriscale.pipelines.result import Result, summarise
-from agriscale.portfolio.scores import score_held_out
+from agriscale.pipelines.result import Result
+from agriscale.pipelines.summary import summarise
+from agriscale.portfolio.scores import resampled_scores, score_held_out
 from agriscale.report import reprice as report
 
 _EVALUATIONS = ("performance", "basis_risk", "frontier")
@@ -102,10 +103,6 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes) -> Res
     )
 
 
-def render(result: Result) -> str:
-    return report.page(result.summary, result.tables, result.job.to_toml())
-
-
 def _validate(
     study: Study, design: Design, offers: list[Offers], dataset: xr.Dataset, notes: Notes
 ) -> dict[str, Any]:
@@ -128,7 +125,21 @@ def _validate(
             "offered. The evidence for this index is thin."
         )
     about = {"scheme": settings.scheme, "folds": len(offers), "test_years": settings.test_years}
-    return about | asdict(score)
+    scored = np.isfinite(book.loss + paid).any(axis=0)
+    draws = [
+        draw_years(study.job.seed, n, scored) for n in range(settings.resamples * scored.any())
+    ]
+    spread = resampled_scores(
+        book.loss, paid, premium, book.exposure, terms.tail, terms.loading, np.array(draws)
+    )
+    low, high = bootstrap.interval(spread, study.job.bootstrap.level)
+    ends = {
+        "cvar_reduction_low": low[0],
+        "cvar_reduction_high": high[0],
+        "loss_ratio_low": low[1],
+        "loss_ratio_high": high[1],
+    }
+    return about | asdict(score) | ends
 
 
 def _evaluation_tables(evaluations: list[Evaluation]) -> dict[str, pd.DataFrame]:
