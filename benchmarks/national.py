@@ -1,10 +1,11 @@
-"""A national bootstrap from the command line against the cvxpy loop, and how it scales.
+"""A national bootstrap from the command line against the cvxpy loop; `--scaling` adds more.
 
 The loop would take most of an hour, so its rate is measured on two cores over 2,000 solves. It
 is credited with one solve for each region and replicate: no capital, and no second solve for
 the cap.
 """
 
+import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -13,6 +14,7 @@ from benchmarks.common import Targets, watch_command, write_scenario_job
 from benchmarks.solver_loop import SOLVERS, seconds_per_resampled_solve
 
 REGIONS, REPLICATES, WORKERS = 3100, 1000, 2
+LP = "contract.method=lp"
 
 
 def run(job, replicates, *overrides):
@@ -39,12 +41,16 @@ def main():
     targets = Targets()
     with tempfile.TemporaryDirectory() as scratch:
         job = write_scenario_job(Path(scratch), REGIONS)
-        run(job, 10)  # compiles the kernel if that has not been done
-        base = run(job, REPLICATES)
+        run(job, 10)  # compiles the kernels if that has not been done
+        base = run(job, REPLICATES, LP)
         targets.at_least("times the cvxpy loop", loop / base.seconds, 100)
+        default = run(job, REPLICATES)
+        targets.at_most("time of the default method", default.seconds / base.seconds, 5)
+        if "--scaling" not in sys.argv:
+            targets.finish()
         larger = {
-            "replicates": run(job, 10 * REPLICATES),
-            "regions": run(write_scenario_job(Path(scratch), 10 * REGIONS), REPLICATES),
+            "replicates": run(job, 10 * REPLICATES, LP),
+            "regions": run(write_scenario_job(Path(scratch), 10 * REGIONS), REPLICATES, LP),
         }
     for name, watched in larger.items():
         targets.at_most(f"time for ten times the {name}", watched.seconds / base.seconds, 11)

@@ -1,7 +1,7 @@
 """MARS against SciPy's differential evolution and CMA-ES, in equal time on one objective.
 
 The objective is the training problem of Fan, Tan and Zhang's test on Illinois. Each rival gets
-the time that the default search took, and then the same for a search ten times as long.
+the CPU time that the default search took, and then the same for a search ten times as long.
 """
 
 import time
@@ -33,7 +33,7 @@ def training_sample():
 
 
 def evolution(problem, size, seconds, seed):
-    deadline = time.perf_counter() + seconds
+    deadline = time.process_time() + seconds
     return differential_evolution(
         lambda points: problem(points.T),
         [(-1, 1)] * size,
@@ -43,17 +43,17 @@ def evolution(problem, size, seconds, seed):
         maxiter=10**6,
         polish=False,
         seed=seed,
-        callback=lambda intermediate_result: time.perf_counter() > deadline,
+        callback=lambda intermediate_result: time.process_time() > deadline,
     ).fun
 
 
 def covariance_adaptation(problem, size, seconds, seed):
     """Restarted with twice the population whenever it stops, as its authors advise."""
-    deadline, best, options = time.perf_counter() + seconds, np.inf, {}
-    while time.perf_counter() < deadline:
+    deadline, best, options = time.process_time() + seconds, np.inf, {}
+    while time.process_time() < deadline:
         options |= {"bounds": [-1, 1], "seed": seed + 1, "verbose": -9}
         strategy = cma.CMAEvolutionStrategy(np.zeros(size), 0.05, dict(options))
-        while time.perf_counter() < deadline and not strategy.stop():
+        while time.process_time() < deadline and not strategy.stop():
             points = strategy.ask()
             values = problem(np.array(points))
             strategy.tell(points, values.tolist())
@@ -71,9 +71,9 @@ def main():
         for evaluations in (default, 10 * default):
             rows = []
             for seed in SEEDS:
-                start = time.perf_counter()
+                start = time.process_time()
                 theta = problem.search(SearchSettings(evaluations, 1.0), [seed])
-                seconds = time.perf_counter() - start
+                seconds = time.process_time() - start
                 plain = problem.search(SearchSettings(evaluations, 1.0, False, False), [seed])
                 rivals = [
                     f(problem, size, seconds, seed) for f in (evolution, covariance_adaptation)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import cho_solve
 
 from agriscale.arrays import Floats, Ints, Mask, known_mean
 from agriscale.index.formula import Formula, Scaling, standardise
@@ -120,11 +120,11 @@ def _averaged_ridge(moments: _Moments, is_plain: Mask, n_years: int) -> tuple[Fl
     n_folds = len(moments.count)
     solutions = np.zeros((len(factors), len(PENALTIES), n_folds + 1, len(is_plain)))
     for (row, factor), fold in product(enumerate(factors), range(n_folds + 1)):
-        others, shrink = np.arange(n_folds) != fold, np.where(is_plain, 1.0, factor**-0.5)
-        values, vectors = eigh(moments.gram[others].sum(axis=0) * np.outer(shrink, shrink))
-        along = vectors.T @ (shrink * moments.cross[others].sum(axis=0))
-        ridge = PENALTIES[:, None] * max(moments.count[others].sum(), 1)
-        solutions[row, :, fold] = shrink * ((along / (values + ridge)) @ vectors.T)
+        others, weights = np.arange(n_folds) != fold, np.where(is_plain, 1.0, factor)
+        gram, cross = moments.gram[others].sum(axis=0), moments.cross[others].sum(axis=0)
+        for column, ridge in enumerate(PENALTIES * max(moments.count[others].sum(), 1)):
+            lower = np.linalg.cholesky(gram + np.diag(ridge * weights))
+            solutions[row, column, fold] = cho_solve((lower.T, False), cross, check_finite=False)
 
     without = solutions[:, :, :-1]
     explained = 2 * moments.cross - (moments.gram @ without[..., None])[..., 0]

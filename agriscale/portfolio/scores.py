@@ -7,7 +7,7 @@ import numpy as np
 from agriscale.arrays import Floats, Ints, ratio
 from agriscale.risk import cvar_of_known
 
-_MOST_RESAMPLED = 200_000
+_MOST_RESAMPLED = 25_000
 
 
 @dataclass(frozen=True)
@@ -45,15 +45,18 @@ def resampled_scores(
 ) -> Floats:
     """The CVaR reduction and loss ratio, (draw, 2), under each row of counts for the years.
 
-    A huge book is thinned evenly, since its spread comes from the years that all regions share.
+    The spread comes from the years, which all regions share. So a large book is thinned evenly,
+    and its draws are moved to centre on the whole book.
     """
-    kept = slice(None, None, loss.size // _MOST_RESAMPLED + 1)
-    scores = np.empty((len(draws), 2))
-    for row, counts in enumerate(draws):
-        tables = [table[kept].repeat(counts, axis=1) for table in (loss, payout, premium)]
-        score = score_held_out(tables[0], tables[1], tables[2], exposure[kept], tail, loading)
-        scores[row] = score.cvar_reduction, score.loss_ratio
-    return scores
+
+    def score(regions: slice, counts: Ints) -> Floats:
+        x, paid, price = (table[regions].repeat(counts, 1) for table in (loss, payout, premium))
+        result = score_held_out(x, paid, price, exposure[regions], tail, loading)
+        return np.array([result.cvar_reduction, result.loss_ratio])
+
+    kept, once = slice(None, None, loss.size // _MOST_RESAMPLED + 1), np.ones(loss.shape[1], int)
+    shift = score(slice(None), once) - score(kept, once)
+    return np.reshape([score(kept, counts) for counts in draws], (-1, 2)) + shift
 
 
 def rescaled_premium(payout: Floats, premium: Floats, exposure: Floats, loading: float) -> Floats:

@@ -9,16 +9,16 @@ from tests.conftest import ROOT
 from tests.pipelines.check_run import check_against_definitions
 
 
+def midwest_job(public_data, *overrides):
+    paths = {"yields": "corn_yields.csv", "weather": "weather_monthly.csv.gz"}
+    moved = [f"{table}.path={public_data / 'midwest' / name}" for table, name in paths.items()]
+    quick = ["contract.frontier=[]", "validation.resamples=10", "bootstrap.replicates=4"]
+    return agriscale.load_job(ROOT / "jobs" / "midwest.toml", [*moved, *quick, *overrides])
+
+
 def test_the_midwest_run_meets_the_definitions(public_data, tmp_path, client):
     folder = public_data / "midwest"
-    overrides = [
-        f"yields.path={folder / 'corn_yields.csv'}",
-        f"weather.path={folder / 'weather_monthly.csv.gz'}",
-        "bootstrap.replicates=10",
-    ]
-    result = agriscale.run(
-        agriscale.load_job(ROOT / "jobs" / "midwest.toml", overrides), tmp_path, client
-    )
+    result = agriscale.run(midwest_job(public_data, "validation.folds=2"), tmp_path, client)
     check_against_definitions(tmp_path)
     assert dict(result.panel.sizes) == {"region": 1053, "year": 98}
     assert result.summary["validation"]["cvar_reduction"] > 0.1
@@ -32,11 +32,21 @@ def test_the_midwest_run_meets_the_definitions(public_data, tmp_path, client):
     july = weather.pivot(index="fips", columns="year", values="precip_mm")
     np.testing.assert_array_equal(result.panel["precip_mm_07"], july)
 
-    for row in result.tables["contracts"].query("status == 'ok'").iloc[::50].itertuples():
+
+def test_midwest_contracts_by_lp_are_those_of_cvxpy(public_data, client):
+    overrides = [
+        "contract.method=lp",
+        "yields.where.state=IA",
+        "validation.scheme=none",
+        "bootstrap.replicates=0",
+    ]
+    result = agriscale.run(midwest_job(public_data, *overrides), client=client)
+    loading = 1.2 * (1 + result.summary["uncertainty_load"])
+    for row in result.tables["contracts"].query("status == 'ok'").iloc[::5].itertuples():
         loss, index = (result.dataset[name].values[row.Index] for name in ("loss", "index"))
         value, budget = definitions.lp_objective(
-            loss, index, row.slope, row.intercept, 0.1, 1.2, 1.0
+            loss, index, row.slope, row.intercept, 0.1, loading, 1.0
         )
-        at_cap = row.premium > 0.1 * (1 - 1e-3)
-        best = solve(loss, index, max_premium=budget if at_cap else 0.1, solver="cvxpy")
+        cap = budget if row.premium > 0.1 * (1 - 1e-3) else 0.1
+        best = solve(loss, index, loading=loading, max_premium=cap, solver="cvxpy")
         assert value == pytest.approx(best.objective, abs=1e-7)

@@ -8,32 +8,45 @@ import numpy as np
 
 from agriscale.arrays import Floats, known_mean, ratio
 from agriscale.engine.draws import draw_years
+from agriscale.pipelines.reprice.bootstrap import interval
 from agriscale.pipelines.reprice.design import Design
 from agriscale.pipelines.reprice.offers import Offers, cover_tables
 from agriscale.pipelines.reprice.study import Study
 from agriscale.portfolio import performance
-from agriscale.portfolio.scores import rescaled_premium, score_held_out
+from agriscale.portfolio.scores import resampled_scores, rescaled_premium, score_held_out
 from agriscale.risk import cvar_of_known
 
 Row = dict[str, Any]
 _SHAPES = ("skewness", "kurtosis")  # they have no unit, and do not move with the premium
+_HEADLINES = (
+    "missed_payouts",
+    "needless_payouts",
+    "certainty_equivalent_gain",
+    "share_of_perfect_cover",
+)
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Rows of performance.csv, basis_risk.csv and frontier.csv."""
+    """Rows of performance.csv, basis_risk.csv and frontier.csv, and figures for the summary."""
 
     performance: list[Row]
     basis_risk: list[Row]
     frontier: list[Row]
+    headlines: Row
 
 
 def evaluate(study: Study, design: Design, offers: Sequence[Offers], sample: str) -> Evaluation:
     scorer = _Scorer(study, design, offers)
     if not (scorer.scored.any(axis=1) * scorer.exposure).any():
-        return Evaluation([], [], [])
+        return Evaluation([], [], [], {})
     tables = (scorer.performance(), scorer.basis_risk(), scorer.frontier())
-    return Evaluation(*([{"sample": sample} | row for row in rows] for rows in tables))
+    rows, basis_risk, frontier = ([{"sample": sample} | row for row in each] for each in tables)
+    own = {row["measure"]: row["value"] for row in rows if row["cover"] == "contract"}
+    headlines = {name: own[name] for name in _HEADLINES}
+    if sample == "held-out":
+        headlines |= scorer.intervals()
+    return Evaluation(rows, basis_risk, frontier, headlines)
 
 
 class _Scorer:
@@ -46,6 +59,19 @@ class _Scorer:
         years = self.scored.any(axis=0)
         resamples = range(self.job.validation.resamples if years.any() else 0)
         self.draws = np.array([draw_years(self.job.seed, n, years) for n in resamples], dtype=float)
+
+    def intervals(self) -> Row:
+        terms, cover = self.terms, self._cover("contract")
+        scores = resampled_scores(
+            self.loss, *cover, self.exposure, terms.tail, terms.loading, self.draws.astype(int)
+        )
+        return {
+            f"{name}_{end}": value
+            for end, values in zip(
+                ("low", "high"), interval(scores, self.job.bootstrap.level), strict=True
+            )
+            for name, value in zip(("cvar_reduction", "loss_ratio"), values, strict=True)
+        }
 
     def performance(self) -> Iterator[Row]:
         paid, premium = self._cover("contract")

@@ -11,7 +11,7 @@ import xarray as xr
 from agriscale.data import stores
 from agriscale.data.notes import Notes
 from agriscale.engine.cluster import Engine
-from agriscale.engine.draws import batches, draw_years
+from agriscale.engine.draws import batches
 from agriscale.pipelines.reprice import bootstrap, checks, diagnostics, outputs
 from agriscale.pipelines.reprice.design import Design, submit_design
 from agriscale.pipelines.reprice.evaluation import Evaluation, evaluate
@@ -22,7 +22,7 @@ from agriscale.pipelines.reprice.settings import RepriceJob
 from agriscale.pipelines.reprice.study import Fold, Study
 from agriscale.pipelines.result import Result
 from agriscale.pipelines.summary import summarise
-from agriscale.portfolio.scores import resampled_scores, score_held_out
+from agriscale.portfolio.scores import score_held_out
 from agriscale.report import reprice as report
 
 _EVALUATIONS = ("performance", "basis_risk", "frontier")
@@ -35,12 +35,6 @@ _INDEX_TABLES = (
     "dependence",
 )
 FILES = tuple(f"{name}.csv" for name in ("contracts", *_EVALUATIONS, *_INDEX_TABLES))
-_HEADLINES = (
-    "missed_payouts",
-    "needless_payouts",
-    "certainty_equivalent_gain",
-    "share_of_perfect_cover",
-)
 
 
 def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes) -> Result:
@@ -91,7 +85,7 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes) -> Res
         "uncertainty_load": design.rules.terms.loading / job.contract.loading - 1,
         "pooling": design.rules.pooling,
         "index": diagnostics.index_figures(study, design),
-        "validation": validation | _held_out_headlines(evaluations),
+        "validation": validation | (evaluations[0].headlines if folds else {}),
         "bootstrap": resampled,
     }
     summary, dataset = (
@@ -125,21 +119,7 @@ def _validate(
             "offered. The evidence for this index is thin."
         )
     about = {"scheme": settings.scheme, "folds": len(offers), "test_years": settings.test_years}
-    scored = np.isfinite(book.loss + paid).any(axis=0)
-    draws = [
-        draw_years(study.job.seed, n, scored) for n in range(settings.resamples * scored.any())
-    ]
-    spread = resampled_scores(
-        book.loss, paid, premium, book.exposure, terms.tail, terms.loading, np.array(draws)
-    )
-    low, high = bootstrap.interval(spread, study.job.bootstrap.level)
-    ends = {
-        "cvar_reduction_low": low[0],
-        "cvar_reduction_high": high[0],
-        "loss_ratio_low": low[1],
-        "loss_ratio_high": high[1],
-    }
-    return about | asdict(score) | ends
+    return about | asdict(score)
 
 
 def _evaluation_tables(evaluations: list[Evaluation]) -> dict[str, pd.DataFrame]:
@@ -147,9 +127,3 @@ def _evaluation_tables(evaluations: list[Evaluation]) -> dict[str, pd.DataFrame]
         name: [row for each in evaluations for row in getattr(each, name)] for name in _EVALUATIONS
     }
     return {name: pd.DataFrame(table) for name, table in rows.items() if table}
-
-
-def _held_out_headlines(evaluations: list[Evaluation]) -> dict[str, float]:
-    rows = [row for each in evaluations for row in each.performance if row["sample"] == "held-out"]
-    own = {row["measure"]: row["value"] for row in rows if row["cover"] == "contract"}
-    return {name: own[name] for name in _HEADLINES if name in own}
