@@ -21,8 +21,8 @@ from benchmarks.protection import RAIN_AND_HEAT, midwest
 SEEDS = range(5)
 
 
-def training_sample():
-    settings = midwest(RAIN_AND_HEAT, where={"state": "IL"}, years=[1925, 2003])
+def training_sample(state="IL"):
+    settings = midwest(RAIN_AND_HEAT, where={"state": state}, years=[1925, 2003])
     result = agriscale.run(settings | {"validation": {"scheme": "none"}})
     weather = np.stack([result.panel[name].values for name in feature_names(result.panel)], -1)
     years, loss = result.panel.year.values, result.dataset["loss"].values.ravel()

@@ -48,13 +48,14 @@ class LinearProblem:
         if not len(self.loss):
             return none
         start = self._from_regression().clip(-settings.bound, settings.bound)
+        cold_spread = self.loss.std() / np.sqrt(len(none))  # payouts as large as the losses
         best = mars(
             self,
             [(-settings.bound, settings.bound)] * len(none),
             evaluations=settings.evaluations,
             seed=seed,
             start=start if settings.warm_start else None,
-            spread=0.2 * np.abs(start).mean() + 1e-6 if settings.warm_start else None,
+            spread=1e-6 + (np.abs(start).mean() if settings.warm_start else cold_spread),
             polish=_POLISH_SHARE * settings.polish,
             vectorized=True,
         )
