@@ -1,12 +1,17 @@
 """The command line: arguments in, exit status out. Heavy imports wait until a command runs."""
 
 import argparse
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agriscale import __version__
+from agriscale.engine.events import log_event, log_problem, showing_events
 from agriscale.errors import InputError, RunError
 from agriscale.pipelines import KINDS
 from agriscale.report.text import printable
@@ -18,17 +23,32 @@ if TYPE_CHECKING:
 def main(argv: Sequence[str] | None = None) -> int:
     """0 when done, 2 for a bad job file or input, 1 for anything else."""
     arguments = _parser().parse_args(argv)
-    try:
-        text = printable(arguments.command(arguments))
-    except (InputError, RunError, OSError) as error:
-        print(f"agriscale: {printable(str(error))}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    except KeyboardInterrupt:
-        print("agriscale: interrupted.", file=sys.stderr)
-        return 1
+    with showing_events(as_json=arguments.log == "json"), _stopping_on_sigterm():
+        try:
+            text = printable(arguments.command(arguments))
+        except (InputError, RunError, OSError) as error:
+            log_problem("error", printable(str(error)))
+            return 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt:
+            log_problem("error", "interrupted. The same command resumes a run.")
+            return 1
+        except Exception:
+            log_problem("error", f"an unexpected failure.\n{traceback.format_exc().rstrip()}")
+            return 1
+        log_event("done", text)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding))
     return 0
+
+
+@contextmanager
+def _stopping_on_sigterm() -> Iterator[None]:
+    """A service manager's request to stop unwinds as Ctrl-C does."""
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            restore.callback(signal.signal, signal.SIGTERM, earlier)
+        yield
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -38,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="New here? Run `agriscale demo`, then `agriscale init` for a job of your own.",
     )
     parser.add_argument("--version", action="version", version=f"agriscale {__version__}")
+    parser.set_defaults(log="text", set=[])
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     kind = argparse.ArgumentParser(add_help=False)
@@ -57,6 +78,19 @@ def _parser() -> argparse.ArgumentParser:
         "--workers", type=_positive, metavar="N", help="local workers (default: one for each core)"
     )
     place.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    cluster.add_argument(
+        "--tls", metavar="DIR", help="holds ca.pem, client.pem and client.key for the scheduler"
+    )
+    cluster.add_argument(
+        "--wait",
+        type=_not_negative,
+        default=60,
+        metavar="SECONDS",
+        help="how long the cluster may have no workers (default: %(default)s)",
+    )
+    cluster.add_argument(
+        "--log", choices=("text", "json"), default="text", help="json: JSON lines on standard error"
+    )
 
     def add(name: str, about: str, *parents: argparse.ArgumentParser) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=about, description=about, parents=parents)
@@ -85,11 +119,25 @@ def _positive(text: str) -> int:
     return int(text)
 
 
+def _not_negative(text: str) -> float:
+    with suppress(ValueError):
+        if float(text) >= 0:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"give a number from 0, not {text!r}")
+
+
 def _engine(arguments: argparse.Namespace) -> "Engine":
     from agriscale.engine.cluster import Engine
 
+    if arguments.tls and not arguments.scheduler:
+        raise InputError("--tls is for a cluster that runs already. Add --scheduler, or drop it.")
     return Engine(
-        scheduler=arguments.scheduler, workers=arguments.workers, processes=True, progress=True
+        scheduler=arguments.scheduler,
+        tls=arguments.tls,
+        workers=arguments.workers,
+        processes=True,
+        wait=arguments.wait,
+        progress=arguments.log == "text",
     )
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 import agriscale
 from agriscale.cli import main
 from agriscale.data import stores
-from agriscale.engine import cluster
+from agriscale.engine import connection
 from tests import inputs
 from tests.pipelines.check_run import check_against_definitions
 
@@ -130,9 +130,9 @@ def test_results_never_overwrite_a_users_file(job, capsys):
 
 
 def test_an_absent_scheduler_exits_1(job, monkeypatch, capsys):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(connection, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert main(["run", "job.toml", "--out", "out", "--scheduler", address]) == 1
-    assert "No Dask scheduler answers" in capsys.readouterr().err
+    assert "Cannot connect to a Dask scheduler" in capsys.readouterr().err

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from agriscale import __version__
+from agriscale.errors import InputError
 
 FORMAT_VERSION = 1
 _VALUES_PER_CHUNK = 1_000_000
@@ -29,6 +30,18 @@ def write_store(dataset: xr.Dataset, path: Path) -> None:
         if array.ndim:
             encoding[name] = {"chunks": (max(min(rows, len(array)), 1), *array.shape[1:])}
     dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
+
+
+def refuse_pickle(group: Any, name: str) -> None:
+    """A Zarr store may name the pickle codec, and reading such an array would run its code."""
+    for key, array in group.arrays():
+        about = array.metadata.to_dict()
+        codecs = [about.get(part) for part in ("filters", "compressor", "codecs")]
+        if "pickle" in repr(codecs).lower():
+            raise InputError(
+                f"{name} keeps {key} as pickles, which can run code when read. Save it again with "
+                "plain numbers and text."
+            )
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
