@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from agriscale import __version__
 from agriscale.engine.events import log_event, log_problem, showing_events
 from agriscale.errors import InputError, RunError
-from agriscale.pipelines import KINDS
+from agriscale.pipelines import DEFAULT_KIND, KINDS
 from agriscale.report.text import printable
 
 if TYPE_CHECKING:
@@ -62,7 +62,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     kind = argparse.ArgumentParser(add_help=False)
-    kind.add_argument("kind", nargs="?", choices=KINDS, default=KINDS[0], help="the kind of job")
+    kind.add_argument(
+        "kind", nargs="?", choices=KINDS, default=DEFAULT_KIND, help="the kind of job"
+    )
     job = argparse.ArgumentParser(add_help=False)
     job.add_argument("job", metavar="JOB", help="a job file (TOML)")
     job.add_argument(

@@ -17,7 +17,7 @@ from agriscale.data.notes import Notes
 from agriscale.data.run_folder import PANEL, RunFolder
 from agriscale.engine.cluster import Engine
 from agriscale.errors import InputError, did_you_mean
-from agriscale.pipelines import KINDS
+from agriscale.pipelines import DEFAULT_KIND, KINDS
 from agriscale.pipelines.job_file import Job, apply_override, plain, read_job_file, validate
 from agriscale.pipelines.result import Result
 from agriscale.pipelines.saving import COMMON_FILES, write_result
@@ -42,7 +42,7 @@ def load_job(job: JobSource, overrides: Iterable[str] = ()) -> Job:
         raise InputError(f"A job is a path, a mapping or a job object, not {type(job).__name__}.")
     for override in overrides:
         apply_override(settings, override)
-    kind = settings.setdefault("kind", KINDS[0])
+    kind = settings.setdefault("kind", DEFAULT_KIND)
     if kind not in KINDS:
         raise InputError(
             f"{name}: unknown kind {kind!r}.{did_you_mean(str(kind), KINDS)} The kinds are: "
