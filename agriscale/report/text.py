@@ -12,11 +12,21 @@ def amount(value: float | None) -> str:
     """Money, or a count of unit exposures."""
     if value is None or value != value:
         return "n/a"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
+
+
+def brief(value: float | None) -> str:
+    """Money at a glance: 5.54 billion."""
+    if value is not None:
+        for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+            if abs(value) >= 0.9995 * size:
+                scaled = float(f"{value / size:.3g}")
+                return f"{scaled:,.{(abs(scaled) < 100) + (abs(scaled) < 10)}f} {word}"
+    return amount(value)
 
 
 def percent(value: float | None, digits: int = 1) -> str:
-    return "n/a" if value is None or value != value else f"{value:.{digits}%}"
+    return "n/a" if value is None or value != value else f"{value:z.{digits}%}"
 
 
 def printable(text: str) -> str:
