@@ -51,7 +51,8 @@ class Atlas:
         rings, part = shapely.get_rings(parts, return_index=True)
         is_outer = np.diff(part, prepend=-1) > 0
         corners = np.split(
-            shapely.get_coordinates(rings) / _STEPS_PER_DEGREE, shapely.get_num_coordinates(rings).cumsum()
+            shapely.get_coordinates(rings) / _STEPS_PER_DEGREE,
+            shapely.get_num_coordinates(rings).cumsum(),
         )
         # A ring that rounding has flattened or turned would be drawn as the rest of the globe.
         sound = (

@@ -13,7 +13,9 @@ def find_chromium():
         if not (path := shutil.which(named)):
             raise FileNotFoundError(f"AGRISCALE_CHROMIUM names {named}, which is not there.")
         return path
-    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    return next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
 
 
 @contextmanager

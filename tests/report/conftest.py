@@ -26,6 +26,7 @@ def farm(tmp_path_factory, client):
     names = {f"{1001 + number:05d}": name for number, name in enumerate(ODD_NAMES)}
     yields = yields[(yields["region"] != SHORT) | (yields["year"] > 2015)]
     yields = yields[(yields["region"] != "01020") | (yields["year"] != 2019)]
+    yields.loc[(yields["region"] == "01020") & (yields["year"] == 2005), "yield"] *= 0.5  # hail
     yields, weather = (table.replace({"region": names}) for table in (yields, weather))
     boxes = {
         name: shapely.box(-95 + n % 6, 40 + n // 6, -94 + n % 6, 41 + n // 6)
@@ -46,4 +47,6 @@ def farm(tmp_path_factory, client):
     result = agriscale.run(job, folder / "out", client)
     contracts = pd.read_csv(folder / "out" / "contracts.csv", dtype={"region": str})
     contracts["region"] = contracts["region"].str.removeprefix("'")
-    return SimpleNamespace(result=result, out=folder / "out", contracts=contracts.set_index("region"))
+    return SimpleNamespace(
+        result=result, out=folder / "out", contracts=contracts.set_index("region")
+    )

@@ -76,10 +76,12 @@ def test_protection_by_region_follows_its_definition(farm, monkeypatch):
     assert protection.by_region[kept] == pytest.approx(1 - rescaled / before)
     assert np.isnan(protection.by_region[~kept]).all()
     weights = exposure[kept]
-    assert protection.after_whole_premium == pytest.approx(1 - weights @ charged / (weights @ before))
-    assert np.average(protection.by_region[kept], weights=protection.at_risk[kept]) == pytest.approx(
-        farm.result.summary["validation"]["cvar_reduction"]
+    assert protection.after_whole_premium == pytest.approx(
+        1 - weights @ charged / (weights @ before)
     )
+    assert np.average(
+        protection.by_region[kept], weights=protection.at_risk[kept]
+    ) == pytest.approx(farm.result.summary["validation"]["cvar_reduction"])
 
 
 def test_the_figures_show_the_results(farm):
@@ -128,7 +130,9 @@ def test_a_large_book_is_summarised(farm, monkeypatch):
     text = presentation.render(farm.result)["report.html"].decode()
     data = embedded(text)
     assert "Only the 7 largest of the 30 regions" in text
-    assert set(data["own"]["regions"]["region"]) == set(farm.contracts["exposure"].nlargest(7).index)
+    assert set(data["own"]["regions"]["region"]) == set(
+        farm.contracts["exposure"].nlargest(7).index
+    )
     cells = data["figures"]["capital_map"]["data"][0]
     assert len(cells["z"]) == 4
     assert sum(cells["z"]) == pytest.approx(1, rel=1e-4)
@@ -166,7 +170,11 @@ def test_another_kind_of_job_needs_only_its_content(farm):
     columns = {"region": Column("Region", "text"), "rate": Column("Rate", "rate", "% of liability")}
     axis = charts.Axis("Rate", "% of liability", "rate")
     figure = charts.ranking(ODD_NAMES, [("Rate", rates["rate"], charts.BLUE)], axis)
-    blocks = [Chart("rates", "Rates", figure), Table("t", "T", rates, columns), Finder(rates, columns)]
+    blocks = [
+        Chart("rates", "Rates", figure),
+        Table("t", "T", rates, columns),
+        Finder(rates, columns),
+    ]
     overview = Overview("<Rates>", headlines=[Headline("Collective rate", "5%")])
     text = page(Report(overview, [Section("rates", "Rates", blocks)]), farm.result.summary, "")
     assert "<h1>&lt;Rates&gt;</h1>" in text

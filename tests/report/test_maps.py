@@ -10,7 +10,9 @@ from agriscale.report.maps import make_atlas
 def drawn(shapes, crs="OGC:CRS84"):
     names = [str(number) for number in range(len(shapes))]
     polygons = Polygons(names, np.array(shapes), pyproj.CRS(crs))
-    lon, lat = shapely.get_coordinates(shapely.centroid(polygons.shapes_in(pyproj.CRS("OGC:CRS84")))).T
+    lon, lat = shapely.get_coordinates(
+        shapely.centroid(polygons.shapes_in(pyproj.CRS("OGC:CRS84")))
+    ).T
     return as_shapes(make_atlas(names, lat, lon, polygons))
 
 
@@ -35,7 +37,11 @@ def test_areas_are_true_whatever_the_files_projection():
 def test_rings_turn_as_plotly_needs_and_a_speck_keeps_its_place():
     ring = shapely.box(0, 0, 10, 10).difference(shapely.box(4, 4, 6, 6))
     ring, speck = (shape.geoms[0] for shape in drawn([ring, shapely.box(5, 5, 5.0001, 5.0001)]))
-    assert [r.is_ccw for r in (ring.exterior, *ring.interiors, speck.exterior)] == [False, True, False]
+    assert [r.is_ccw for r in (ring.exterior, *ring.interiors, speck.exterior)] == [
+        False,
+        True,
+        False,
+    ]
     assert shapely.Polygon(ring.interiors[0]).contains(speck)
 
 

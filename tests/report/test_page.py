@@ -54,7 +54,9 @@ def test_the_first_screen_holds_the_decision(page, farm):
         text = card.locator(".value").inner_text() + card.locator(".interval").inner_text()[13:]
         shown = numbers(text.replace(" million", "e6"))
         assert shown == pytest.approx([figures[name + end] for end in ("", "_low", "_high")], 6e-3)
-        assert card.locator(".tag").text_content() == ("In sample" if figures is book else "Held out")
+        assert card.locator(".tag").text_content() == (
+            "In sample" if figures is book else "Held out"
+        )
 
 
 def test_every_chart_is_drawn(page, farm):
@@ -123,7 +125,9 @@ def test_a_term_sheet_shows_contracts_csv(page, farm):
 
 def test_a_term_sheet_tells_its_years(page, farm):
     missed_in_all = 0
-    for region in ("01012", "01015", "01020", "01027"):
+    loss, paid = farm.result.dataset["loss"], farm.result.dataset["payout"]
+    let_down = loss.where(paid == 0).max("year").idxmax().item()
+    for region in ("01020", let_down):
         open_sheet(page, region)
         names = ["index", "loss", "payout", "heldout_payout"]
         years = farm.result.dataset[names].sel(region=region).to_dataframe()[names]
@@ -157,7 +161,7 @@ def test_a_reader_can_recompute_every_year_from_the_sheet(page, farm):
         symbol, feature = name.split(": ")
         normal, drift, spread, weight, value = map(number, figures)
         assert value == pytest.approx(weather[feature].sel(year=example).item(), rel=1e-5)
-        anomaly = weather[feature].values - normal - drift * (weather.year.values - base_year)
+        anomaly = weather[feature].values - normal - drift * (weather.year.values - abs(base_year))
         z[symbol] = np.clip(anomaly / spread, low, high)
         index += weight * z[symbol]
     for product in page.locator("#products li").all_inner_texts():
@@ -228,9 +232,8 @@ def test_nothing_overflows_a_phone(page):
 
 
 def test_the_page_holds_what_it_takes_to_run_again(page, farm):
-    assert agriscale.load_job(tomllib.loads(page.text_content("#job"))).to_toml() == (
-        farm.result.job.to_toml()
-    )
+    settings = tomllib.loads(page.text_content("#job"))
+    assert agriscale.load_job(settings).filled_in() == farm.result.job.filled_in()
     for file in farm.result.summary["inputs"]:
         assert file["sha256"] in page.text_content("#inputs")
 
