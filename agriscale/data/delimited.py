@@ -25,21 +25,31 @@ _BYTE_ORDER_MARKS = {
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_ROWS = 200
 _MOST_NOTE_ROWS = 200
+_MOST_COLUMNS = 16_384
+_LONGEST_ROW = 1 << 22
+_MOST_IRREGULAR_ROWS = 2_000_000
 _NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[\d\s.,'/:eE+-]*")
-_NOTE = re.compile(r"\s*(#|\*|©|(sources?|notes?|footnotes?)\b\s*(:|$)|(grand )?total\s*$)", re.I)
+_NOTE = re.compile(
+    r"\s*(#|\*|©|(sources?|notes?|footnotes?)\b\s*(:|$)|(grand )?(total|average|mean)\s*$)", re.I
+)
 
 
 @dataclass(frozen=True)
 class RawTable:
-    """Columns under their headers, with the file's row number of each record."""
+    """Columns under their headers, with the file's row number of each record.
+
+    A table joined from several `files` also has the number of each record's file.
+    """
 
     headers: list[str]
-    columns: list[pa.ChunkedArray]
+    columns: Sequence[pa.ChunkedArray]
     rows: Ints
     separator: str | None = None
     encoding_guessed: bool = False
     title: str = ""
     n_note_rows: int = 0
+    files: Sequence[str] = ()
+    file_numbers: Ints | None = None
 
 
 def plain_name(header: str) -> str:
@@ -68,19 +78,32 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text, guessed
 
 
-def read_delimited(
-    content: bytes, name: str, encoding: str | None, expected: Collection[str]
-) -> RawTable:
+def read_delimited(text: str, name: str, expected: Collection[str]) -> RawTable:
     """Parse a table. The header is the row that has the most of the `expected` plain names."""
-    text, guessed = decode(content, name, encoding)
     if not text or text.isspace():
         raise InputError(f"{name} is empty. It needs a header row, then a row for each record.")
     head = text.split("\n", _MOST_TITLE_ROWS)[:_MOST_TITLE_ROWS]
-    separator = max(_SEPARATORS, key=lambda s: find_header(_cells(head, s), expected)[1])
-    at = find_header(_cells(head, separator), expected)[0]
-    headers = _cells([head[at]], separator)[0]
+    if max(map(len, head)) > _LONGEST_ROW:
+        raise InputError(f"{name} has a row too long for a table. Save it again as CSV.")
+    aligned = _aligned_by_spaces(head)
+    lines = [_tabbed(line) for line in head] if aligned else head
+    separator = max(
+        "\t" if aligned else _SEPARATORS,
+        key=lambda s: (
+            find_header(_cells(lines, s), expected)[1],
+            sum(s in line for line in lines),
+        ),
+    )
+    at = find_header(_cells(lines, separator), expected)[0]
+    headers = _cells([lines[at]], separator)[0]
+    if len(headers) > _MOST_COLUMNS:
+        raise InputError(
+            f"{name} has {len(headers):,} columns, more than the {_MOST_COLUMNS:,} of a "
+            "spreadsheet. Save it with a row for each record."
+        )
 
     body = text[sum(len(line) + 1 for line in head[: at + 1]) :]
+    body = _tabbed(body) if aligned else body
     last_lines = body.rstrip("\n").rsplit("\n", _MOST_NOTE_ROWS)[-_MOST_NOTE_ROWS:]
     n_notes = count_note_rows(_cells(last_lines, separator))
     if n_notes:
@@ -88,7 +111,12 @@ def read_delimited(
     if not body or body.isspace():
         raise InputError(f"{name} has no records under its header in row {at + 1}. Add some.")
     columns, rows = _parse_body(body, name, separator, len(headers), first_row=at + 2)
-    return RawTable(headers, columns, rows, separator, guessed, "\n".join(head[:at]), n_notes)
+    return RawTable(headers, columns, rows, separator, False, "\n".join(head[:at]), n_notes)
+
+
+def without_header(text: str, name: str, headers: list[str]) -> RawTable:
+    """Parse a table of comma-separated records whose columns are known."""
+    return RawTable(headers, *_parse_body(text, name, ",", len(headers), first_row=1), ",")
 
 
 def find_header(
@@ -113,6 +141,17 @@ def count_note_rows(last_rows: Sequence[Sequence[str]]) -> int:
     return 0  # nothing looks like a record, so nothing can be told to be a note
 
 
+def _aligned_by_spaces(head: Sequence[str]) -> bool:
+    """Whether most rows end in a number after a space, with no other separator in them."""
+    lines = [line.split() for line in head if not set(line) & set(",;\t|")]
+    records = sum(len(words) > 1 and bool(_NUMBER_OR_DATE.fullmatch(words[-1])) for words in lines)
+    return records > sum(bool(set(line) & set(_SEPARATORS)) for line in head)
+
+
+def _tabbed(text: str) -> str:
+    return "\n".join("\t".join(line.split()) for line in text.split("\n"))
+
+
 def _cells(lines: Sequence[str], separator: str) -> list[list[str]]:
     rows = []
     for line in lines:
@@ -131,7 +170,7 @@ def _parse_body(
 
     def set_aside(row: pa.csv.InvalidRow) -> str:
         irregular.append((row.number - 1, row.text))
-        return "skip"
+        return "skip" if len(irregular) < _MOST_IRREGULAR_ROWS else "error"
 
     try:
         table = pa.csv.read_csv(
@@ -180,7 +219,7 @@ def _parse_body(
 def _first_swallowed_row(table: pa.Table, separator: str, width: int) -> int | None:
     """The first record with a cell that holds a whole further record."""
     field = f"[^\n{re.escape(separator)}]*"
-    pattern = "\n" + f"{field}{re.escape(separator)}" * (width - 1)
+    pattern = "\n" + f"{field}{re.escape(separator)}" * min(width - 1, 20)
     hits = [pa.compute.match_substring_regex(column, pattern) for column in table.columns]
     found = np.flatnonzero(np.any([hit.to_numpy() for hit in hits], axis=0))
     return int(found[0]) if found.size else None

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from agriscale.arrays import Floats, Ints
-from agriscale.data.tables import Table
+from agriscale.data.tables import Table, cells
 from agriscale.errors import InputError, did_you_mean, some
 
 ABOUT = "about_"  # before a column's name, for the coordinate that holds it by region
+_RECORDS_AT_ONCE = 1_000_000
 
 
 class Pivot:
@@ -31,19 +33,34 @@ class Pivot:
         )
         order = np.argsort(np.array(ids, dtype=object))
         self.regions = [ids[position] for position in order]
-        self.times, time_codes = np.unique(times, return_inverse=True)
-        self._slots = np.argsort(order)[codes] * len(self.times) + time_codes
-        self._by_slot = np.argsort(self._slots, kind="stable")
-        in_order = self._slots[self._by_slot]
-        self._repeats = np.flatnonzero(in_order[1:] == in_order[:-1])
+        self.times = np.sort(pd.unique(times))
+        table.source.location.limits.check_table(
+            f"{table.name}, laid out as {len(ids):,} regions by {len(self.times):,} times,",
+            8 * len(ids) * len(self.times),
+        )
+        self._slots = (np.argsort(order) * len(self.times))[codes]
+        for first in range(0, len(times), _RECORDS_AT_ONCE):
+            block = slice(first, first + _RECORDS_AT_ONCE)
+            self._slots[block] += np.searchsorted(self.times, times[block])
+        taken = np.zeros(len(ids) * len(self.times), dtype=bool)
+        taken[self._slots] = True
+        self._has_repeats = np.count_nonzero(taken) < len(times)
 
     def spread(self, column: str, values: Floats | None = None) -> Floats:
         """One column as a (region, time) array, with NaN where there is no record."""
         values = self.table.numbers(column) if values is None else values
-        known = self._by_slot[np.isfinite(values[self._by_slot])]
-        if self._repeats.size:
-            self._check_repeats(column, values, known)
         array = np.full(len(self.regions) * len(self.times), np.nan)
+        if self._has_repeats:
+            known = np.flatnonzero(np.isfinite(values))
+            array[self._slots[known]] = values[known]
+            self._check_repeats(column, values, known, array)
+        else:
+            array[self._slots] = values
+        return array.reshape(len(self.regions), -1)
+
+    def spread_any(self, values: Floats) -> Floats:
+        """As `spread`, for values that repeated records need not agree on."""
+        array, known = np.full(len(self.regions) * len(self.times), np.nan), np.isfinite(values)
         array[self._slots[known]] = values[known]
         return array.reshape(len(self.regions), -1)
 
@@ -59,7 +76,7 @@ class Pivot:
         if (column := table.find(named, None, [named])) is None:
             raise InputError(
                 f"{table.name} has no column {named!r}, which the job names."
-                f"{did_you_mean(named, table.headers)} Its columns are: {some(table.headers, 20)}."
+                f"{did_you_mean(named, table.headers)} {table.on_offer()}"
             )
         texts, codes = table.labels(column)
         filled = np.flatnonzero((texts != "")[codes])
@@ -68,26 +85,51 @@ class Pivot:
         if (differ := filled[codes[filled] != codes[first[region[filled]]]]).size:
             one, other = first[region[differ[0]]], differ[0]
             raise InputError(
-                f"{table.name}, rows {table.raw.rows[one]} and {table.raw.rows[other]}: region "
+                f"{table.place(one, other)}: region "
                 f"{self.regions[region[one]]} has both {texts[codes[one]]!r} and "
                 f"{texts[codes[other]]!r} in column {column!r}. Give each region one value."
             )
         return np.where(first >= 0, texts[codes[first]], "")
 
-    def _check_repeats(self, column: str, values: Floats, known: Ints) -> None:
-        table, first, second = self.table, known[:-1], known[1:]
-        clash = (self._slots[first] == self._slots[second]) & (values[first] != values[second])
-        if clash.any():
-            one, other = first[clash.argmax()], second[clash.argmax()]
+    def _check_repeats(self, column: str, values: Floats, known: Ints, array: Floats) -> None:
+        table, slots = self.table, self._slots[known]
+        if (clash := array[slots] != values[known]).any():
+            same = known[slots == slots[clash.argmax()]]
+            one, other = same[0], same[np.argmax(values[same] != values[same[0]])]
             region, time = divmod(self._slots[one], len(self.times))
             raise InputError(
-                f"{table.name}, rows {table.raw.rows[one]} and {table.raw.rows[other]}: duplicate "
-                f"records for region {self.regions[region]} in {self._label(self.times[time])} "
-                f"disagree on {column} ({values[one]:g} and {values[other]:g}). Remove one, pick "
-                f"one series with {table.section}.where, or name a column that tells the regions "
-                f"apart with {table.section}.region."
+                f"{table.place(one, other)}: duplicate records for region {self.regions[region]} "
+                f"in {self._label(self.times[time])} disagree on {column} ({values[one]:g} and "
+                f"{values[other]:g}). {self._how_to_part(one, other)}"
             )
-        table.notes.say(f"{table.name}: {self._repeats.size:,} repeated records count once.")
+        if repeats := len(known) - np.count_nonzero(np.isfinite(array)):
+            table.notes.say(f"{table.name}: {repeats:,} repeated records of {column} count once.")
+
+    def _how_to_part(self, one: int, other: int) -> str:
+        table = self.table
+        differing = [
+            header
+            for header in table.headers[:60]
+            if table.column(header)[one] != table.column(header)[other]
+            and not table.holds_numbers(header)
+        ]
+        return (f"They also differ in {some(differing)}. " if differing else "") + (
+            f"Remove one, pick one series with {table.section}.where, or name a column that tells "
+            f"the regions apart with {table.section}.region."
+        )
+
+
+def about_numbers(panel: xr.Dataset, column: str) -> Floats:
+    """A region column of a panel as numbers; NaN for a region without one."""
+    texts = pd.Series(panel[ABOUT + column].values, dtype="string[pyarrow]")
+    missing = cells.is_missing(texts, ())
+    try:
+        return cells.parse_numbers(texts, cells.evident_decimal(texts) or ".", missing)
+    except cells.BadCell as bad:
+        raise InputError(
+            f"Region {panel.region.values[bad.position]} has {texts[bad.position]!r} in column "
+            f"{column!r}, which is not a number. Correct it."
+        ) from None
 
 
 def by_region_and_year(variables: dict[str, Floats], regions: list[str], years: Ints) -> xr.Dataset:

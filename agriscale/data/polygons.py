@@ -1,10 +1,12 @@
-"""Region outlines, from GeoJSON or any other vector file that GDAL reads."""
+"""Region outlines, from GeoJSON, a shapefile, a GeoPackage, FlatGeobuf or GeoParquet."""
 
 import json
 import warnings
+import zipfile
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,14 +17,18 @@ import shapely
 from agriscale.data import files
 from agriscale.data.delimited import decode, plain_name
 from agriscale.data.notes import Notes
-from agriscale.data.region_ids import id_key, restore_fips, spellings
+from agriscale.data.region_ids import id_key, restore_fips, spellings, tidy_id
 from agriscale.data.settings import Regions
-from agriscale.data.tables import REGION_NAMES
+from agriscale.data.tables import REGION_NAMES, parquet
 from agriscale.errors import InputError, counted, did_you_mean, some
 from agriscale.weather.area_weights import only_areas, unwrap_longitudes
 
 LONGITUDE_LATITUDE = "OGC:CRS84"
-_GDAL_SUFFIXES = (".shp", ".gpkg", ".zip", ".fgb")
+# GDAL would open many other formats under these suffixes, and some of those follow links.
+_GDAL_SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite", ".fgb": b"fgb"}
+_GDAL_SUFFIXES = (*_GDAL_SIGNATURES, ".zip")
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_Features = tuple[dict[str, Any], np.ndarray, str | None]  # fields, shapes, coordinate system
 
 
 @dataclass(frozen=True)
@@ -51,31 +57,47 @@ class Polygons:
 
 def parse_crs(text: str, key: str) -> pyproj.CRS:
     try:
-        return pyproj.CRS(text)
-    except pyproj.exceptions.CRSError:
+        crs = pyproj.CRS(text)
+        pyproj.Transformer.from_crs(crs, LONGITUDE_LATITUDE)
+    except (pyproj.exceptions.ProjError, ValueError):
+        crs = None
+    if crs is None or not (crs.is_geographic or crs.is_projected):
         raise InputError(
-            f'{key} = {text[:80]!r} is no coordinate system. Write one like "EPSG:4326".'
-        ) from None
+            f'{text[:80]!r} is no coordinate system on Earth. Give one like "EPSG:4326" with {key}.'
+        )
+    return crs
 
 
 def holds_outlines(path: str) -> bool:
-    start = files.first_bytes(path, 64).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return start.startswith(b"{") or path.casefold().endswith((*_GDAL_SUFFIXES, "json", "json.gz"))
+    start, name = files.first_bytes(path, 64), files.short_name(path).casefold()
+    if start.startswith(parquet.SIGNATURE):
+        with parquet.open_parquet(path) as file:
+            return b"geo" in (file.schema_arrow.metadata or {})
+    if name.endswith(".zip"):
+        return bool(_zipped_outlines(path))
+    start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return start.startswith(b"{") or name.endswith((*_GDAL_SUFFIXES, "json", "json.gz"))
 
 
-def read_polygons(source: Regions, notes: Notes) -> Polygons:
-    """One outline for each id. Features that share an id are joined."""
-    name, path = files.short_name(source.path), files.expand(source.path)[0]
-    reader = _read_with_gdal if path.casefold().endswith(_GDAL_SUFFIXES) else _read_geojson
-    fields, shapes, stated_crs = reader(path, name)
+def read_polygons(source: Regions, notes: Notes, recode: Callable[[str], str] = str) -> Polygons:
+    """One outline for each id. Features that share an id, after `recode`, are joined."""
+    name, path = files.short_name(source.path), files.only_file(source.location)
+    if files.first_bytes(path, 4) == parquet.SIGNATURE:
+        fields, shapes, stated_crs = _read_geoparquet(path, name)
+    elif files.short_name(path).casefold().endswith(_GDAL_SUFFIXES):
+        fields, shapes, stated_crs = _read_with_gdal(path, name, source.layer)
+    else:
+        fields, shapes, stated_crs = _read_geojson(path, name, source.encoding)
     notes.inputs.append(files.fingerprint(path))
     if not len(shapes):
         raise InputError(f"{name} has no features. Name a file of polygons in regions.path.")
+    kept = _where(fields, source, name, len(shapes))
+    field = _field(fields, source.id, "id", name)
+    shapes, values = shapes[kept], [fields[field][number] for number in kept]
     crs = _settle_crs(source, stated_crs, shapes, name)
-    field = _id_field(fields, source.id, name)
-    if any(value is None or not str(value).strip() or value != value for value in fields[field]):
+    if any(value is None or not str(value).strip() or value != value for value in values):
         raise InputError(f"{name} has features with no {field}. Fill it in, or change regions.id.")
-    ids = restore_fips([str(value) for value in fields[field]], field)
+    ids = [*map(recode, restore_fips([tidy_id(str(value)) for value in values], field))]
 
     shapes = np.where(shapely.is_missing(shapes), shapely.Polygon(), shapely.force_2d(shapes))
     shapes = only_areas(unwrap_longitudes(shapes) if crs.is_geographic else shapes)
@@ -91,18 +113,36 @@ def read_polygons(source: Regions, notes: Notes) -> Polygons:
     return Polygons(list(spellings(ids).values()), np.array(joined, dtype=object), crs)
 
 
-def _id_field(fields: dict[str, Any], named: str | None, name: str) -> str:
+def _where(fields: dict[str, Any], source: Regions, name: str, count: int) -> np.ndarray:
+    kept = np.ones(count, dtype=bool)
+    for named, wanted in source.where.items():
+        values = [str(value) for value in fields[_field(fields, named, "where", name)]]
+        keys = [id_key(value) for value in values]
+        choices = [str(choice) for choice in (wanted if isinstance(wanted, list) else [wanted])]
+        kept &= np.isin(keys, [id_key(choice) for choice in choices])
+        if not kept.any() or any(id_key(choice) not in keys for choice in choices):
+            raise InputError(
+                f"{name} has no feature for some of {named} = {some(choices)}, which regions.where "
+                f"asks for. Its values are: {some(sorted(set(values)), 12)}."
+            )
+    return np.flatnonzero(kept)
+
+
+def _field(fields: dict[str, Any], named: str | None, key: str, name: str) -> str:
     by_plain_name = {plain_name(field): field for field in fields}
     for wanted in [named] if named else REGION_NAMES:
         if wanted in fields or plain_name(wanted) in by_plain_name:
             return wanted if wanted in fields else by_plain_name[plain_name(wanted)]
     lacks = f"property {named!r}.{did_you_mean(named, fields)}" if named else "plain id property."
-    raise InputError(f"{name} has no {lacks} Set regions.id to one of: {some(fields, 20)}.")
+    raise InputError(f"{name} has no {lacks} Set regions.{key} to one of: {some(fields, 20)}.")
 
 
 def _settle_crs(source: Regions, stated: str | None, shapes: np.ndarray, name: str) -> pyproj.CRS:
     crs = parse_crs(source.crs or stated or LONGITUDE_LATITUDE, "regions.crs")
-    west, south, east, north = shapely.total_bounds(shapes)
+    points = shapely.get_coordinates(shapes)
+    if not (np.abs(points) < 1e9).all():
+        raise InputError(f"{name} has a coordinate that is no place on Earth. Export it again.")
+    (west, south), (east, north) = points.min(axis=0, initial=1e9), points.max(axis=0, initial=-1e9)
     if crs.is_geographic and (max(-west, east) > 360 or max(-south, north) > 90.001):
         raise InputError(
             f"{name} spans x {west:g} to {east:g} and y {south:g} to {north:g}, which are not "
@@ -111,9 +151,9 @@ def _settle_crs(source: Regions, stated: str | None, shapes: np.ndarray, name: s
     return crs
 
 
-def _read_geojson(path: str, name: str) -> tuple[dict[str, Any], np.ndarray, str | None]:
+def _read_geojson(path: str, name: str, encoding: str | None) -> _Features:
     # Not through GDAL, which turns a feature's id "01001" into a number and follows links.
-    text, _ = decode(files.read_bytes(path), name, None)
+    text, guessed = decode(files.read_bytes(path), name, encoding)
     try:
         document = json.loads(text)
         features = document.get("features", [document])
@@ -137,18 +177,80 @@ def _read_geojson(path: str, name: str) -> tuple[dict[str, Any], np.ndarray, str
             "name a shapefile or a GeoPackage in regions.path."
         ) from None
     names = dict.fromkeys(field for record in records for field in record)
-    return (
-        {field: [record.get(field) for record in records] for field in names},
-        shapes,
-        crs and str(crs),
-    )
+    fields = {field: [record.get(field) for record in records] for field in names}
+    if guessed:  # text beyond ASCII could be wrong, and so cannot serve as an id
+        fields = {field: values for field, values in fields.items() if str(values).isascii()}
+        if len(fields) < len(names) and not fields.keys() & {
+            *REGION_NAMES,
+            *map(str.upper, REGION_NAMES),
+        }:
+            raise InputError(
+                f'{name} is not UTF-8. Save it as UTF-8, or give its `encoding`, such as "cp1252".'
+            )
+    return fields, shapes, str(crs) if crs else None
 
 
-def _read_with_gdal(path: str, name: str) -> tuple[dict[str, Any], np.ndarray, str | None]:
+def _read_geoparquet(path: str, name: str) -> _Features:
+    with parquet.open_parquet(path) as file:
+        files.limits_of(path).check_table(name, parquet.unpacked_size(file))
+        fields, described = file.read().to_pydict(), file.schema_arrow.metadata[b"geo"]
     try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            about, _, outlines, columns = pyogrio.raw.read(files.local_copy(path))
-        shapes = shapely.from_wkb(outlines if outlines is not None else np.array([], dtype=object))
-    except (RuntimeError, UnicodeError, shapely.GEOSException) as error:
-        raise InputError(f"{name} cannot be read ({error}). Export it again.") from None
+        about = json.loads(described)
+        column = about["columns"][about["primary_column"]]
+        if column["encoding"] != "WKB":
+            raise ValueError(f"its outlines are encoded as {column['encoding']}")
+        shapes = shapely.from_wkb(np.array(fields.pop(about["primary_column"]), dtype=object))
+    except (ValueError, LookupError, TypeError, shapely.GEOSException) as error:
+        raise InputError(
+            f"{name} is not GeoParquet that can be read ({str(error)[:200]}). Export it again, "
+            "with the WKB encoding."
+        ) from None
+    crs = column.get("crs")
+    return fields, shapes, json.dumps(crs) if isinstance(crs, dict) else crs and str(crs)
+
+
+def _zipped_outlines(path: str) -> list[str]:
+    name = files.short_name(path)
+    with files.opened(path) as file, files.unpacking(name):
+        archive = zipfile.ZipFile(file)
+        members = files.zip_members(archive, name, files.limits_of(path))
+        return [m for m in members if _is_as_named(m, archive.open(m).read(8))]
+
+
+def _is_as_named(name: str, start: bytes) -> bool:
+    signature = _GDAL_SIGNATURES.get("." + name.casefold().rpartition(".")[2])
+    return signature is not None and start.startswith(signature)
+
+
+def _read_with_gdal(path: str, name: str, layer: str | None) -> _Features:
+    member = None
+    if (file := files.short_name(path)).casefold().endswith(".zip"):
+        members = _zipped_outlines(path)
+        chosen = [m for m in members if len(members) == 1 or Path(m).stem == layer]
+        if len(chosen) != 1:
+            raise InputError(
+                f"{name} holds {some(Path(m).stem for m in members)}. Name one with regions.layer."
+            )
+        member = chosen[0]
+    elif not _is_as_named(file, files.first_bytes(path, 8)):
+        raise InputError(f"{name} is not what its suffix says. Export it again.")
+    with files.local_copy(path, _SHAPEFILE_PARTS if file.endswith(".shp") else ()) as local:
+        local = f"/vsizip/{local}/{member}" if member else local
+        try:
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                layers = [each for each, geometry in pyogrio.list_layers(local) if geometry]
+                if len(layers) > 1 and layer not in layers:
+                    raise InputError(
+                        f"{name} has the layers {some(layers, 12)}. Name one with regions.layer."
+                    )
+                layer = layer if layer in layers else layers[0]
+                about, _, outlines, columns = pyogrio.raw.read(local, layer=layer)
+            shapes = shapely.from_wkb(outlines)
+        except InputError:
+            raise
+        except (RuntimeError, ValueError, IndexError, shapely.GEOSException) as error:
+            raise InputError(
+                f"{name} cannot be read as outlines ({str(error)[:200]}). Export it again; a "
+                "shapefile needs its .shx and .dbf beside it."
+            ) from None
     return dict(zip(about["fields"], columns, strict=True)), shapes, about["crs"]

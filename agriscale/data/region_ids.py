@@ -31,7 +31,14 @@ def spellings(ids: Iterable[str]) -> dict[str, str]:
 
 
 def restore_fips(ids: list[str], column: str) -> list[str]:
-    """Give county FIPS codes back the leading zero that a spreadsheet takes."""
-    if "fips" not in column.casefold():
-        return ids
-    return [text.zfill(5) if len(text) == 4 and text.isdigit() else text for text in ids]
+    """Give county FIPS codes and climate divisions the leading zero that a spreadsheet took."""
+    width = 5 if "fips" in column.casefold() else 4 if "climdiv" in column.casefold() else 0
+    return [
+        text.zfill(width) if len(text) == width - 1 and text.isdigit() else text for text in ids
+    ]
+
+
+def point_id(latitude: float, longitude: float) -> str:
+    """An id for a place that has only coordinates: 40.5N_95.5W."""
+    north, east = round(latitude, 4), round((longitude + 180) % 360 - 180, 4)
+    return f"{abs(north):.7g}{'NS'[int(north < 0)]}_{abs(east):.7g}{'EW'[int(east < 0)]}"

@@ -7,7 +7,7 @@ import xarray as xr
 
 from agriscale.arrays import last_known
 from agriscale.data import files
-from agriscale.data.grid_files import open_dataset
+from agriscale.data.grids.datasets import is_dataset, open_dataset, reading_grid
 from agriscale.data.notes import Notes
 from agriscale.data.pivot import ABOUT, Pivot, by_region_and_year, extent, within_years
 from agriscale.data.region_ids import spellings, tidy_id
@@ -20,18 +20,17 @@ _LARGEST_LOSS = 2.0  # past this, losses are surely percentages, money or codes 
 
 
 def read_scenarios(
-    source: Scenarios, notes: Notes, *, region_columns: Sequence[str] = ()
+    source: Scenarios, notes: Notes, *, region_columns: Sequence[str] = (), index_only: bool = False
 ) -> xr.Dataset:
     """`loss` and `index` on (region, year), and each region's latest `exposure`.
 
-    Each of the `region_columns` becomes a coordinate `about_<column>` of text.
+    Each of the `region_columns` becomes a coordinate `about_<column>` of text. With
+    `index_only`, as for settlement, there is only the `index`, and of every year in the file.
     """
     name = files.short_name(source.path)
-    reader = _from_store if files.is_folder(files.expand(source.path)[0]) else _from_table
-    dataset = within_years(
-        reader(source, notes, region_columns), source.years, name, "scenarios.years"
-    )
-    loss, index = dataset["loss"].values, dataset["index"].values
+    reader = _from_store if is_dataset(files.expand(source.location)[0]) else _from_table
+    dataset = reader(source, notes, region_columns, ["index"] if index_only else ["loss", "index"])
+    dataset = within_years(dataset, None if index_only else source.years, name, "scenarios.years")
 
     def refuse(variable: str, bad: np.ndarray, complaint: str) -> None:
         if bad.any():
@@ -42,8 +41,17 @@ def read_scenarios(
                 f"{complaint}, or list the value under scenarios.missing if it stands for none."
             )
 
-    refuse("loss", abs(loss) > _LARGEST_LOSS, "Give losses as fractions of the sum insured")
+    index = dataset["index"].values
     refuse("index", np.isinf(index) | (index == first_sentinel(index)), "Correct it")
+    if index_only:
+        notes.say(f"{name}: the index of {extent(dataset)}.")
+        return dataset
+    loss = dataset["loss"].values
+    refuse(
+        "loss",
+        (loss > _LARGEST_LOSS) | (loss < -_LARGEST_LOSS),
+        "Give losses as fractions of the sum insured",
+    )
     if outside := np.count_nonzero((loss < 0) | (loss > 1)):
         notes.warn(f"{name}: {outside:,} losses are outside 0 to 1, and are used as they are.")
 
@@ -59,29 +67,34 @@ def read_scenarios(
     return dataset.assign(exposure=("region", exposure))
 
 
-def _from_table(source: Scenarios, notes: Notes, region_columns: Sequence[str]) -> xr.Dataset:
+def _from_table(
+    source: Scenarios, notes: Notes, region_columns: Sequence[str], wanted: list[str]
+) -> xr.Dataset:
     named = [source.region, source.year, source.loss, source.index]
     table = read_table(source, "scenarios", notes, [*named, "loss", "index"])
     region = table.require("region", source.region, REGION_NAMES)
     year = table.require("year", source.year, YEAR_NAMES)
-    columns = {
-        "loss": table.require("loss", source.loss, ["loss"]),
-        "index": table.require("index", source.index, ["index"]),
-        "exposure": table.find("exposure", source.exposure, ["exposure"]),
-    }
+    columns: dict[str, str | None] = {k: table.require(k, getattr(source, k), [k]) for k in wanted}
+    if "loss" in wanted:
+        columns["exposure"] = table.find("exposure", source.exposure, ["exposure"])
     pivot = Pivot(table, region, table.whole_numbers(year, 0, 10**9))
     arrays = {key: pivot.spread(column) for key, column in columns.items() if column}
     return pivot.dataset(arrays).assign_coords(pivot.about(region_columns))
 
 
-def _from_store(source: Scenarios, notes: Notes, region_columns: Sequence[str]) -> xr.Dataset:
+def _from_store(
+    source: Scenarios, notes: Notes, region_columns: Sequence[str], wanted: list[str]
+) -> xr.Dataset:
     name = files.short_name(source.path)
     if source.where:
         raise InputError(f"scenarios.where filters tables, and {name} is a store. Remove it.")
-    notes.inputs.append(files.fingerprint(source.path, by_content=False))
-    with open_dataset(source.path) as store:
-        keys = ["region", "year", "loss", "index"]
-        keys += ["exposure"] if source.exposure or "exposure" in store else []
+    notes.inputs.append(files.fingerprint(source.location, by_content=False))
+    path = files.only_file(source.location)
+    with open_dataset(path) as store, reading_grid(path):
+        keys = ["region", "year", *wanted]
+        keys += (
+            ["exposure"] if "loss" in wanted and (source.exposure or "exposure" in store) else []
+        )
         names = {key: getattr(source, key) or key for key in keys}
         for key, variable in names.items():
             if variable not in store.variables:
@@ -95,8 +108,11 @@ def _from_store(source: Scenarios, notes: Notes, region_columns: Sequence[str]) 
             array = store[names[key]]
             if set(array.dims) not in ({*axes}, {axes[0]} if key == "exposure" else None):
                 raise InputError(f"{name}: {names[key]} is on {array.dims}; it must be on {axes}.")
-            values = array.broadcast_like(store[names["loss"]]).transpose(*axes).values
-            arrays[key] = mask_missing(values.astype(np.float64), source.missing)
+            source.location.limits.check_table(name, 8 * array.size * len(keys[2:]))
+            values = np.asarray(array.transpose(axes[0], ...).values, dtype=np.float64)
+            values = mask_missing(values.reshape(len(values), -1), source.missing)
+            shape = (len(values), store.sizes[axes[1]])
+            arrays[key] = values if array.ndim == 2 else np.broadcast_to(values, shape)
         regions = [tidy_id(_as_text(region)) for region in store[axes[0]].values.tolist()]
         about = {
             ABOUT + c: ("region", _text_by_region(store, c, axes, name)) for c in region_columns
@@ -106,9 +122,13 @@ def _from_store(source: Scenarios, notes: Notes, region_columns: Sequence[str]) 
         raise InputError(f"{name}: {axes[1]} must hold whole numbers, such as 2020.")
     if len(spellings(regions)) < len(regions) or len(set(years)) < len(years):
         raise InputError(f"{name} has a duplicate region or year. Keep each one once.")
-    return (
-        by_region_and_year(arrays, regions, years).assign_coords(about).sortby(["region", "year"])
-    )
+    if not (regions and len(years) and all(regions)):
+        raise InputError(f"{name} is empty, or has a region without an id. Correct it.")
+    order = np.argsort(np.array(regions, dtype=object)), np.argsort(years)
+    for key in arrays:  # one at a time, so that only one is ever held twice
+        arrays[key] = arrays[key][np.ix_(*order)]
+    about = {key: ("region", texts[order[0]]) for key, (_, texts) in about.items()}
+    return by_region_and_year(arrays, sorted(regions), years[order[1]]).assign_coords(about)
 
 
 def _as_text(value: object) -> str:

@@ -4,13 +4,16 @@ Rain comes out in mm for the step, and temperature in degrees Celsius.
 """
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from agriscale.arrays import Floats
 from agriscale.data.delimited import plain_name
+from agriscale.data.tables import mask_missing
 from agriscale.errors import InputError
 from agriscale.weather.seasons import Step
 
@@ -28,16 +31,17 @@ _TEMPERATURES = {"c": (1.0, 0.0), "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)}
 _TEMPERATURES |= {"celsius": _TEMPERATURES["c"], "centigrade": _TEMPERATURES["c"]}
 _TEMPERATURES |= {"kelvin": _TEMPERATURES["k"], "fahrenheit": _TEMPERATURES["f"]}
 _DEPTHS = {"mm": 1.0, "millimeter": 1.0, "millimetre": 1.0, "kgm2": 1.0, "cm": 10.0}
-_DEPTHS |= {"in": 25.4, "inch": 25.4, "inche": 25.4, "m": 1000.0, "meter": 1000.0, "metre": 1000.0}
+_DEPTHS |= {"in": 25.4, "inch": 25.4, "m": 1000.0, "meter": 1000.0, "metre": 1000.0}
 _PER_DAY = {"s": 86400.0, "sec": 86400.0, "second": 86400.0, "h": 24.0, "hr": 24.0, "hour": 24.0}
 _PER_DAY |= {"d": 1.0, "day": 1.0}
 _PER_MONTH = ("m", "mo", "mon", "month")
 _WATER = re.compile(
-    f"({'|'.join(sorted(_DEPTHS, key=len, reverse=True))})s??"
+    f"({'|'.join(sorted(_DEPTHS, key=len, reverse=True))})"
     f"(?:(?:per)?({'|'.join([*_PER_DAY, *_PER_MONTH])})1?)?"
 )
 
 _SENTINELS = (-9999.0, -9999.9, -99999.0, -999.0, -999.9, -99.99, -99.9, -32768.0, -32767.0)
+_NETCDF_FILL = 9.969209968386869e36  # what NetCDF holds where nothing was written
 _MOST_RAIN = {"day": 2_000.0, "month": 9_500.0, "year": 27_000.0}  # just over the world records
 _TEMPERATURE_RANGE = (-95.0, 65.0)
 _RAIN_ROUNDING = 0.1  # models give rain this far below zero; it is read as none
@@ -56,13 +60,23 @@ class Variable:
     scale: float = 1.0
     offset: float = 0.0
     per_day: bool = False
+    missing: Sequence[str | float] = ()
+    valid: Sequence[float] | None = None  # in the file's unit
+    overruled_unit: str | None = None  # the file's own, where the job gives another
 
     @property
     def adds_up(self) -> bool:
         return self.quantity == "rain"
 
+    @property
+    def conversion(self) -> tuple[object, ...]:
+        return self.unit, self.scale, self.offset, self.per_day and self.step != "day"
+
     def convert(self, values: Floats, days_per_step: Floats) -> Floats:
         """Convert and check a (step, place) array."""
+        values = mask_missing(values, self.missing)
+        if self.valid:
+            values = np.where((values < self.valid[0]) | (values > self.valid[1]), np.nan, values)
         original = values
         if self.per_day and self.step != "day":
             values = values * days_per_step[:, None]
@@ -70,6 +84,8 @@ class Variable:
             values = values * self.scale + self.offset
         low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         least, most = self._limits()
+        if high > most and (unwritten := np.isclose(original, _NETCDF_FILL, atol=0)).any():
+            return self.convert(np.where(unwritten, np.nan, original), days_per_step)
         if low < least or high > most:
             raise self._impossible(original[(values < least) | (values > most)].flat[0])
         suspect = self.unit not in (CELSIUS, MILLIMETRES) or self.quantity == "other"
@@ -81,7 +97,8 @@ class Variable:
         if self.stated_unit is None:
             return f"{self.name} (unit unknown)"
         converted = self.per_day or (self.scale, self.offset) != (1, 0)
-        return f"{self.name} ({f'{self.stated_unit} to ' if converted else ''}{self.unit})"
+        unit = f"{self.stated_unit} to {self.unit}" if converted else self.unit
+        return self.name if unit == "1" else f"{self.name} ({unit})"
 
     def _limits(self) -> tuple[float, float]:
         if self.quantity == "rain":
@@ -95,12 +112,15 @@ class Variable:
         return InputError(
             f"{self.file}: {self.name} has the value {value:g}, which is impossible{unit}. If it "
             f"stands for no value, add `missing = [{value:g}]` to this [[weather]]; if the unit is "
-            f'wrong, give it with `units = {{ "{self.name}" = "..." }}`.'
+            f'wrong, give it with `units = {{ "{self.name}" = "..." }}`; to take all values '
+            f'outside a range as missing, give `valid = {{ "{self.name}" = [least, most] }}`.'
         )
 
 
 def first_sentinel(values: Floats) -> float:
     """The first value that is a customary code for missing and lies far below all the rest."""
+    if not np.fmin.reduce(values, axis=None) <= max(_SENTINELS) + 0.01:
+        return np.nan
     coded = np.isin(np.round(values.astype(np.float64), 2), _SENTINELS)
     if not coded.any():
         return np.nan
@@ -113,15 +133,21 @@ def describe_variable(
     name: str, file: str, step: Step, stated: str | None, given: str | None, long_name: str = ""
 ) -> Variable:
     """Understand a variable from the unit that the job gives, the file states, or its name has."""
-    plain = plain_name(name)
-    quantity: Quantity = "other"
-    if not _DERIVED_NAME.search(plain):
-        words = f"{plain}_{plain_name(long_name)}"
-        if _RAIN_NAME.search(words):
-            quantity = "rain"
-        elif _TEMPERATURE_NAME.search(words):
-            quantity = "temperature"
-    unit = given or (stated or "").strip() or _unit_in_name(plain, quantity)
+    variable = _understand(name, file, step, stated, given, long_name)
+    if given:
+        with suppress(InputError):  # the file's unit leaves open what the job settles
+            own = _understand(name, file, step, stated, None, long_name)
+            known = own.unit in (CELSIUS, MILLIMETRES)
+            if known and own.conversion != variable.conversion:
+                return replace(variable, overruled_unit=own.stated_unit)
+    return variable
+
+
+def _understand(
+    name: str, file: str, step: Step, stated: str | None, given: str | None, long_name: str
+) -> Variable:
+    plain, quantity = plain_name(name), _quantity(name, long_name)
+    unit = (given or "").strip() or (stated or "").strip() or _unit_in_name(plain, quantity)
     if unit is None:
         return Variable(name, file, quantity, step, None, None)
 
@@ -151,10 +177,25 @@ def describe_variable(
     return Variable(name, file, quantity, step, unit, MILLIMETRES, scale, per_day=rate in _PER_DAY)
 
 
+def unit_in_header(header: str) -> str | None:
+    return _unit_in_name(plain_name(header), _quantity(header, ""))
+
+
+def _quantity(name: str, long_name: str) -> Quantity:
+    words = f"{plain_name(name)}_{plain_name(long_name)}"
+    if _DERIVED_NAME.search(plain_name(name)):
+        return "other"
+    if _RAIN_NAME.search(words):
+        return "rain"
+    return "temperature" if _TEMPERATURE_NAME.search(words) else "other"
+
+
 def _split_factor(unit: str) -> tuple[float, str]:
     """'0.1 mm / day' is 0.1 and 'mmday'."""
     match = re.match(r"\s*(\d*\.?\d+)\s*(.*)", unit)
     factor, rest = (float(match[1]), match[2]) if match else (1.0, unit)
+    rest = re.sub(r"(?i) of water equivalent", "", rest)
+    rest = re.sub(r"(?i)(?<=inch)es\b|(?<=meter|metre)s\b", "", rest)  # or the s reads as seconds
     return factor, re.sub(r"[^a-z0-9]", "", rest.casefold().replace("²", "2"))
 
 

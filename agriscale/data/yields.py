@@ -21,6 +21,12 @@ def read_yields(source: Yields, notes: Notes, region_columns: Sequence[str] = ()
     region = table.require("region", source.region, REGION_NAMES)
     year = table.require("year", source.year, YEAR_NAMES)
     columns = {"yield": table.require("value", source.value, _yield_names(table))}
+    if (
+        table.origin.agency
+        and not source.value
+        and "yield" not in " ".join(table.origin.variables).casefold()
+    ):
+        notes.warn(f"{table.name} holds {table.origin.variables[0]}, which is not a yield.")
     if area := table.find("area", source.area):
         columns["area"] = area
 
@@ -49,6 +55,8 @@ def read_yields(source: Yields, notes: Notes, region_columns: Sequence[str] = ()
 
 def _yield_names(table: Table) -> list[str]:
     """A column called yield, or the only one with that word in its name, or `value`."""
+    if table.origin.agency:
+        return ["yield", "value"]
     like_yield = [h for h in table.headers if {"yield", "yields"} & set(plain_name(h).split("_"))]
     return ["yield", *(like_yield if len(like_yield) == 1 else [] if like_yield else ["value"])]
 

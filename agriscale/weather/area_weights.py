@@ -1,6 +1,7 @@
 """The share of each region's area that lies in each cell of a rectilinear grid."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import shapely
@@ -14,6 +15,7 @@ from agriscale.arrays import Floats
 # A straight edge bends on the way to equal-area coordinates, so long edges get more points.
 _LONGEST_EDGE = 0.05  # degrees
 _SLIVER = 1e-9  # a smaller share of a region is rounding along a shared edge
+_PIXELS_AT_ONCE = 8_000_000
 
 
 def area_weights(
@@ -51,6 +53,31 @@ def area_weights(
         kept = share > _SLIVER
         weights += sparse.csr_array((share[kept], (region[kept], cell[kept])), weights.shape)
     return weights
+
+
+def raster_means(polygons: np.ndarray, raster: Any, x_edges: Floats, y_edges: Floats) -> Floats:
+    """The mean of a raster over each polygon, counting 0 beyond the raster's edge.
+
+    `raster` has a `shape` and gives arrays for slices of rows and columns. It is read in parts.
+    """
+
+    def to_pixels(xy: Floats) -> Floats:
+        column, row = (_extended_position(xy[:, n], e) for n, e in enumerate((x_edges, y_edges)))
+        return np.c_[column, raster.shape[0] - row]
+
+    shapes, means = shapely.transform(polygons, to_pixels), np.zeros(len(polygons))
+    areas, frame = shapely.area(shapes), shapely.box(0, 0, *raster.shape[::-1])
+    used = np.flatnonzero((areas > 0) & shapely.intersects(frame, shapely.envelope(shapes)))
+    if used.size:
+        found = exact_extract(
+            NumPyRasterSource(raster),
+            _Outlines(shapely.to_wkb(shapes[used])),
+            ["sum"],
+            strategy="raster-sequential",
+            max_cells_in_memory=_PIXELS_AT_ONCE,
+        )
+        means[used] = np.array([each["properties"]["sum"] for each in found]) / areas[used]
+    return means
 
 
 def only_areas(geometries: np.ndarray) -> np.ndarray:
@@ -114,6 +141,11 @@ def _cut_at(polygons: np.ndarray, x_edges: Floats, y_edges: Floats) -> np.ndarra
 def _position(coordinate: Floats, edges: Floats) -> Floats:
     order = np.argsort(edges)
     return np.interp(coordinate, edges[order], order)
+
+
+def _extended_position(coordinate: Floats, edges: Floats) -> Floats:
+    beyond = coordinate - np.clip(coordinate, edges.min(), edges.max())
+    return _position(coordinate, edges) + beyond / np.diff(edges).mean()
 
 
 class _Outline(Feature):

@@ -9,6 +9,8 @@ import numpy as np
 
 from agriscale.arrays import Floats
 
+_MANY_PLACES = 256  # from here on, a loop over steps costs less than a copy of the block
+
 
 class Reducer(Protocol):
     def add(self, block: Floats) -> None: ...
@@ -17,12 +19,20 @@ class Reducer(Protocol):
 
 
 class Total:
+    """Steps are added one by one, so that the bits do not depend on where blocks are cut."""
+
     def __init__(self) -> None:
         self.total: Floats = np.zeros(1)
         self.steps = 0
 
     def add(self, block: Floats) -> None:
-        self.total = self.total + block.sum(axis=0, dtype=np.float64)
+        if not self.steps:
+            self.total = np.zeros(block.shape[1])
+        if block.shape[1] < _MANY_PLACES:
+            self.total = np.cumsum(np.concatenate([self.total[None], block]), axis=0)[-1]
+        else:
+            for values in block:
+                self.total += values
         self.steps += len(block)
 
     def result(self) -> Floats:
@@ -48,8 +58,10 @@ class Extreme:
             self.recent = steps[1 - self.length :].copy()
             if len(steps) < self.length:
                 return
-            runs = np.lib.stride_tricks.sliding_window_view(steps, self.length, axis=0)
-            block = runs.sum(axis=-1, dtype=np.float64)
+            count = len(steps) - self.length + 1
+            block = steps[:count].astype(np.float64)
+            for later in range(1, self.length):
+                block += steps[later : later + count]
         best = self.pick.reduce(block, axis=0).astype(np.float64)
         self.best = best if self.best is None else self.pick(self.best, best)
 

@@ -81,14 +81,18 @@ class TimeAxis:
         else:
             first, last = period.dates(year, season)
         start, stop = np.searchsorted(self.stamps, [first, last + 1]).tolist()
-        return (start, stop) if start < stop and stop - start == self._steps(first, last) else None
+        return (
+            (start, stop)
+            if start < stop and stop - start == self.steps_between(first, last)
+            else None
+        )
 
     def describe(self) -> str:
         first, last = (format_stamp(stamp, self.step) for stamp in self.stamps[[0, -1]])
         calendar = "" if self.calendar == "standard" else f", {self.calendar} calendar"
         return f"by {self.step}, {first} to {last}{calendar}"
 
-    def _steps(self, first: int, last: int) -> int:
+    def steps_between(self, first: int, last: int) -> int:
         """How many steps a full record has from one date to another."""
         if self.step == "year":
             return 1
@@ -112,14 +116,25 @@ def format_stamp(stamp: int, step: Step = "day") -> str:
     return date[: {"year": 4, "month": 7, "day": 10}[step]]
 
 
-def infer_step(stamps: Ints) -> tuple[Step, Ints]:
-    """Whether dates are of days, months or years, and the dates as a `TimeAxis` holds them."""
+def infer_step(stamps: Ints, if_alone: Step = "day") -> Step:
+    """Whether dates are of days, months or years. A month or a day of 00 settles it."""
     distinct = np.unique(stamps)
-    if len(distinct) == 1 or len(np.unique(distinct // 100)) < len(distinct):
-        return "day", stamps
+    if not (distinct % 100).any():
+        return "month" if (distinct % 10000).any() else "year"
+    if len(distinct) == 1:
+        return if_alone
+    if len(np.unique(distinct // 100)) < len(distinct):
+        return "day"
     if len(np.unique(distinct // 10000)) == len(distinct) and len(set(distinct // 100 % 100)) == 1:
-        return "year", stamps // 10000 * 10000 + 101
-    return "month", stamps // 100 * 100 + 1
+        return "year"
+    return "month"
+
+
+def on_axis(stamps: Ints, step: Step) -> Ints:
+    """Dates as a `TimeAxis` holds them."""
+    if step == "day":
+        return stamps
+    return stamps // 100 * 100 + 1 if step == "month" else stamps // 10000 * 10000 + 101
 
 
 def _stamp(year: int, month: int, day: int) -> int:

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 
-import cftime
 import numpy as np
 import pyproj
 import xarray as xr
@@ -18,25 +17,53 @@ _AXIS_NAMES = {
     "X": {"lon", "long", "longitude", "x", "rlon", "grid_longitude", "projection_x_coordinate"},
 }
 _AXIS_UNITS = {"T": r"\w+ since ", "Y": r"degrees?_?n", "X": r"degrees?_?e"}
-_CALENDARS = {"gregorian": "standard", "proleptic_gregorian": "standard", "365_day": "noleap"}
 _METRES = {"m": 1.0, "km": 1000.0}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a grid's cells are. Edges are in the file's order."""
+    """Where a grid's cells are. Edges are in the file's order.
+
+    Along an axis whose cells do not touch, the stride is 2: every other interval is a gap.
+    """
 
     x_edges: Floats
     y_edges: Floats
     crs: pyproj.CRS
+    strides: tuple[int, int] = (1, 1)  # y, x
+
+    def boxes(self, cells: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+        """The first x and y and the last x and y of cells numbered row by row."""
+        row, column = self.intervals(cells)
+        x, y = self.x_edges, self.y_edges
+        return x[column], y[row], x[column + 1], y[row + 1]
+
+    def intervals(self, cells: Ints) -> tuple[Ints, Ints]:
+        row, column = np.divmod(cells, self.shape[1])
+        return row * self.strides[0], column * self.strides[1]
+
+    def centres(self, cells: Ints) -> tuple[Floats, Floats]:
+        left, top, right, bottom = self.boxes(cells)
+        return (left + right) / 2, (top + bottom) / 2
+
+    def degrees(self, cells: Ints) -> Floats:
+        """The latitude and longitude of cells, with longitudes from -180 to 180."""
+        move = pyproj.Transformer.from_crs(self.crs, LONGITUDE_LATITUDE, always_xy=True)
+        east, north = move.transform(*(each.tolist() for each in self.centres(cells)))
+        return np.c_[north, (np.array(east) + 180) % 360 - 180]
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.y_edges) - 1, len(self.x_edges) - 1
+        rows, columns = self.y_edges[:-1], self.x_edges[:-1]
+        return len(rows[:: self.strides[0]]), len(columns[:: self.strides[1]])
 
     def matches(self, other: "Layout") -> bool:
         pairs = ((self.x_edges, other.x_edges), (self.y_edges, other.y_edges))
-        return (self.shape, self.crs) == (other.shape, other.crs) and all(
+        return (self.shape, self.strides, self.crs) == (
+            other.shape,
+            other.strides,
+            other.crs,
+        ) and all(
             np.allclose(own, theirs, rtol=0, atol=0.01 * np.abs(np.diff(own)).max())
             for own, theirs in pairs
         )
@@ -44,45 +71,24 @@ class Layout:
 
 def find_dimensions(array: xr.DataArray) -> tuple[str, str, str] | None:
     """The names of an array's time, y and x dimensions, if it has all three."""
-    roles = {role: str(dim) for dim in array.dims if (role := _role(array, str(dim)))}
+    roles = axis_roles(array)
     return (roles["T"], roles["Y"], roles["X"]) if len(roles) == 3 else None
 
 
-def read_dates(dataset: xr.Dataset, dimension: str, file: str) -> tuple[Ints, str]:
-    """Each step's date as YYYYMMDD, and the calendar. Bounds, if any, outrank the time stamp."""
-    time = dataset[dimension]
-    values, units = time.values.astype(np.float64), str(time.attrs.get("units", ""))
-    calendar = str(time.attrs.get("calendar", "standard")).casefold().replace("360", "360_day", 1)
-    calendar = calendar.replace("_day_day", "_day")
-    if " since " not in units and dimension.casefold() == "year":
-        return values.astype(np.int64) * 10000 + 101, "standard"
-    if (bounds := _bounds(dataset, dimension)) is not None:
-        values = bounds.mean(axis=1)
-    try:
-        if not (values.size and np.isfinite(values).all()):
-            raise ValueError("a time is missing")
-        if start := re.match(r"months since (\d{1,4})-(\d\d?)", units):
-            months = 12 * int(start[1]) + int(start[2]) - 1 + np.floor(values).astype(np.int64)
-            stamps = months // 12 * 10000 + (months % 12 + 1) * 100 + 1
-        else:
-            dates = cftime.num2date(values, units, calendar)
-            stamps = np.array([date.year * 10000 + date.month * 100 + date.day for date in dates])
-        if not (1_00_00 < stamps.min() <= stamps.max() < 9990_00_00):
-            raise ValueError("a year is out of range")
-        cftime.datetime(2000, 1, 1, calendar=calendar)
-    except (ValueError, OverflowError, TypeError) as error:
+def axis_roles(array: xr.DataArray) -> dict[str, str]:
+    """The dimensions that are time, y and x, under "T", "Y" and "X"."""
+    return {role: str(dim) for dim in array.dims if (role := _role(array, str(dim)))}
+
+
+def read_layout(
+    dataset: xr.Dataset, variable: str, given_crs: str | None, file: str, key: str = "weather.crs"
+) -> Layout:
+    y, x = (axis_roles(dataset[variable])[role] for role in "YX")
+    crs = parse_crs(given_crs, key) if given_crs else _stated_crs(dataset, variable, file)
+    if crs is None and x.casefold() == "rlon":
         raise InputError(
-            f"{file}: the times in {dimension!r} cannot be read (units {units!r}, calendar "
-            f"{calendar!r}: {error}). Give them CF units, such as 'days since 1980-01-01'."
-        ) from None
-    return stamps, _CALENDARS.get(calendar, calendar)
-
-
-def read_layout(dataset: xr.Dataset, variable: str, given_crs: str | None, file: str) -> Layout:
-    dimensions = find_dimensions(dataset[variable])
-    assert dimensions is not None
-    _, y, x = dimensions
-    crs = parse_crs(given_crs, "weather.crs") if given_crs else _stated_crs(dataset, variable, file)
+            f"{file} has a rotated pole that it does not describe. Give it with {key}."
+        )
     centres = {name: dataset[name].values.astype(np.float64) for name in (x, y)}
     if crs is None:
         in_degrees = np.abs(centres[y]).max() <= 90 and np.abs(centres[x]).max() <= 360
@@ -90,7 +96,7 @@ def read_layout(dataset: xr.Dataset, variable: str, given_crs: str | None, file:
         if not in_degrees or (unnamed and _counts_cells(centres[x], dataset[x])):
             raise InputError(
                 f"{file}: {x} and {y} are not longitude and latitude, and the file names no "
-                'coordinate system. Give it with weather.crs, such as "EPSG:5070".'
+                f'coordinate system. Give it with {key}, such as "EPSG:5070".'
             )
         crs = pyproj.CRS(LONGITUDE_LATITUDE)
     if crs.is_geographic:
@@ -102,7 +108,10 @@ def read_layout(dataset: xr.Dataset, variable: str, given_crs: str | None, file:
         unit = re.sub(r"met(er|re)s?", "m", str(dataset[x].attrs.get("units", "")).casefold())
         if metres := _METRES.get(unit.replace("kilo", "k")):
             edges = [each * metres / crs.axis_info[0].unit_conversion_factor for each in edges]
-    return Layout(edges[0], edges[1], crs)
+    y_stride, x_stride = (
+        1 + (len(e) > len(centres[n]) + 1) for e, n in ((edges[1], y), (edges[0], x))
+    )
+    return Layout(edges[0], edges[1], crs, (y_stride, x_stride))
 
 
 def _role(array: xr.DataArray, dimension: str) -> str | None:
@@ -144,7 +153,7 @@ def _stated_crs(dataset: xr.Dataset, variable: str, file: str) -> pyproj.CRS | N
         ) from None
 
 
-def _bounds(dataset: xr.Dataset, dimension: str) -> Floats | None:
+def read_bounds(dataset: xr.Dataset, dimension: str) -> Floats | None:
     """A coordinate's bounds, if the file has them and they hold their coordinate."""
     name = dataset[dimension].attrs.get("bounds")
     if name not in dataset.variables or dataset[name].shape != (dataset.sizes[dimension], 2):
@@ -158,7 +167,7 @@ def _edges(dataset: xr.Dataset, name: str, centres: Floats, across: Floats, file
     steps = np.diff(centres)
     if not (np.isfinite(centres).all() and ((steps > 0).all() or (steps < 0).all())):
         raise InputError(f"{file}: {name} neither rises nor falls throughout. Sort the grid by it.")
-    bounds = _bounds(dataset, name)
+    bounds = read_bounds(dataset, name)
     if bounds is not None:
         bounds = bounds + (centres - dataset[name].values)[:, None]
         bounds = bounds[:, ::-1] if (steps < 0).any() else bounds
@@ -166,6 +175,9 @@ def _edges(dataset: xr.Dataset, name: str, centres: Floats, across: Floats, file
         if np.allclose(bounds[1:, 0], bounds[:-1, 1], rtol=0, atol=0.01 * width):
             return np.r_[bounds[:, 0], bounds[-1, 1]]
         if (np.abs(steps) > 1.5 * np.abs(np.diff(bounds)).max()).any():
+            apart = (bounds + np.diff(bounds) * [1e-9, -1e-9]).ravel()
+            if (np.diff(apart) * steps[0] > 0).all():
+                return apart
             raise _scattered(file, name)
     if len(centres) == 1:
         if len(across) == 1:
@@ -178,6 +190,7 @@ def _edges(dataset: xr.Dataset, name: str, centres: Floats, across: Floats, file
 
 def _scattered(file: str, name: str) -> InputError:
     return InputError(
-        f"{file}: the cells along {name} do not touch, so they cannot be averaged by area. Fill "
-        "the grid out with missing values, or give the cells as a table."
+        f"{file}: the cells along {name} are scattered, and of no known size. Give their CF "
+        "bounds, "
+        "fill the grid out with missing values, or give the cells as a table."
     )

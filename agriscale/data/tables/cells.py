@@ -9,10 +9,17 @@ import pandas as pd
 
 from agriscale.arrays import Floats, Ints, Mask
 
-# With the codes that USDA NASS prints in place of a value that it withholds or does not have.
+# What USDA NASS prints in place of a value, and why.
+NASS_MARKS = {
+    "(d)": "withheld",
+    "(na)": "not available",
+    "(x)": "not applicable",
+    "(s)": "from too few reports",
+    "(z)": "under half the rounding unit",
+}
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "-", "--", ".", "..", "..."}
-    | {"\N{EN DASH}", "\N{EM DASH}", "(d)", "(na)", "(x)", "(s)", "(z)"}
+    | {"\N{EN DASH}", "\N{EM DASH}", *NASS_MARKS}
 )
 MONTH_NAMES = {
     name.casefold(): number
@@ -24,11 +31,14 @@ MONTH_NAMES = {
 _MINUS = "\N{MINUS SIGN}"
 _GROUP_MARKS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\u2019"
 _TIME_OF_DAY = r"[T ]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?([AaPp][Mm])? ?(Z|UTC|[-+]\d\d:?\d\d)?$"
+_WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +"
+_ORDINAL = r"(\d)(?:st|nd|rd|th)\b"
 _DATE_FORMATS = (
     *("%Y-%m-%d", "%Y%m%d", "%Y-%m", "%Y%m", "%m-%Y", "%d-%m-%Y", "%m-%d-%Y"),
     *("%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y", "%Y-%b-%d", "%b-%Y", "%B-%Y", "%Y-%b"),
+    "%Y",
 )
-_DIGITS_IN_FORMAT = {"%Y%m%d": 8, "%Y%m": 6}
+_DIGITS_IN_FORMAT = {"%Y%m%d": 8, "%Y%m": 6, "%Y": 4}
 
 
 class BadCell(Exception):
@@ -72,9 +82,14 @@ def parse_numbers(texts: pd.Series, decimal: str, missing: Mask) -> Floats:
 
 
 def parse_dates(texts: pd.Series, date_format: str | None) -> Ints:
-    """Dates as YYYYMMDD, in the one format that fits them all. A time of day is dropped."""
+    """Dates as YYYYMMDD, in the one format that fits them all. A time of day is dropped.
+
+    The day is 00 in a format without days, and so is the month in one without months.
+    """
     if date_format is None:
         texts = texts.str.replace(_TIME_OF_DAY, "", regex=True)
+        texts = texts.str.replace(_WEEKDAY, "", regex=True).str.replace(_ORDINAL, r"\1", regex=True)
+        texts = texts.str.replace(r"(?i)\bsept\b", "Sep", regex=True)
         texts = texts.str.replace(r"[-/., ]+", "-", regex=True)
     readings = {form: _read_dates(texts, form) for form in filter(None, [date_format])} or {
         form: _read_dates(texts, form) for form in _DATE_FORMATS
@@ -100,10 +115,12 @@ def _read_dates(texts: pd.Series, date_format: str) -> Ints:
     """0 where a text does not fit the format."""
     try:
         dates = pd.to_datetime(texts, format=date_format, errors="coerce").dt
-    except (ValueError, re.error):
+    except (ValueError, OverflowError, AttributeError, re.error):
         return np.zeros(len(texts), dtype=np.int64)
     stamps = (dates.year * 10000.0 + dates.month * 100 + dates.day).fillna(0).to_numpy(np.int64)
     fits = stamps >= 1000_00_00
     if date_format in _DIGITS_IN_FORMAT:
         fits &= texts.str.len().to_numpy() == _DIGITS_IN_FORMAT[date_format]
+    if not re.search("%[djxc]", date_format):
+        stamps = stamps - (1 if re.search("%[mbB]", date_format) else 101)
     return np.where(fits, stamps, 0)

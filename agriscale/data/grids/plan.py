@@ -1,6 +1,8 @@
 """Dividing the reading of a grid into tasks, so that each stored chunk is read at most once."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +12,18 @@ from agriscale.arrays import Ints
 from agriscale.weather.windows import Window
 
 _VALUES_PER_READ = 4_000_000  # small chunks are read together, up to about this
+_CELLS_PER_TILE = 50_000
 _VALUES_PER_TASK = 30_000_000
 _TASKS_PER_AXIS = 45  # at most this many stretches of time, by as many groups of tiles
 
 
 class Tile(NamedTuple):
-    """The part of one stored chunk that regions touch."""
+    """The part that regions touch of one stored chunk, or of a row of small ones."""
 
     rows: slice
     columns: slice
     cells: Ints  # those with a weight, numbered within the tile
+    numbers: Ints  # the same cells, numbered within the grid
     regions: Ints  # those that have a weight in the tile
     weights: sparse.csr_array  # (regions, cells)
 
@@ -36,20 +40,32 @@ class Stretch(NamedTuple):
     numbers: list[int]
 
 
-def plan_tiles(weights: sparse.csr_array, n_columns: int, chunk: tuple[int, int]) -> list[Tile]:
+def plan_tiles(
+    weights: sparse.csr_array, n_columns: int, chunk: tuple[int, int, int]
+) -> list[Tile]:
     entries = weights.tocoo()
     row, column = np.divmod(entries.col.astype(np.int64), n_columns)
-    chunk_of = row // chunk[0] * n_columns + column // chunk[1]
+    chunks, chunk_of = np.unique(
+        row // chunk[1] * (n_columns + 1) + column // chunk[2], return_inverse=True
+    )
+    most = max(
+        min(_VALUES_PER_READ // math.prod(chunk), _CELLS_PER_TILE // (chunk[1] * chunk[2])), 1
+    )
+    chunk_of = np.cumsum(np.r_[True, np.diff(chunks) > 1] | (chunks % (n_columns + 1) % most == 0))[
+        chunk_of
+    ]
     order = np.argsort(chunk_of, kind="stable")
     tiles = []
     for inside in np.split(order, np.flatnonzero(np.diff(chunk_of[order])) + 1):
         rows = slice(int(row[inside].min()), int(row[inside].max()) + 1)
         columns = slice(int(column[inside].min()), int(column[inside].max()) + 1)
         local = (row[inside] - rows.start) * (columns.stop - columns.start)
-        cells, cell = np.unique(local + column[inside] - columns.start, return_inverse=True)
+        cells, first, cell = np.unique(
+            local + column[inside] - columns.start, return_index=True, return_inverse=True
+        )
         regions, region = np.unique(entries.row[inside], return_inverse=True)
         matrix = sparse.csr_array((entries.data[inside], (region, cell)))
-        tiles.append(Tile(rows, columns, cells, regions, matrix))
+        tiles.append(Tile(rows, columns, cells, entries.col[inside][first], regions, matrix))
     return tiles
 
 
@@ -69,12 +85,15 @@ def plan_reads(windows: Sequence[Window], chunk_of_step: Ints, cells: int) -> li
 
 
 def plan_tasks(
-    windows: Sequence[Window], chunk_of_step: Ints, tiles: list[Tile]
+    windows: Sequence[Window], chunk_of_step: Ints, tiles: list[Tile], per_step: int = 1
 ) -> tuple[list[Stretch], list[list[Tile]]]:
-    """Stretches of time and groups of tiles. Each pair of them is a task."""
-    reads = plan_reads(windows, chunk_of_step, max(tile.size for tile in tiles))
+    """Stretches of time and groups of tiles. Each pair of them is a task.
+
+    `per_step` is the number of stored values for each step, such as a day's 24 hours.
+    """
+    reads = plan_reads(windows, chunk_of_step, per_step * max(tile.size for tile in tiles))
     n_steps, n_cells = sum(stop - start for start, stop in reads), sum(t.size for t in tiles)
-    wanted = max(n_steps * n_cells // _VALUES_PER_TASK, 1)
+    wanted = max(n_steps * per_step * n_cells // _VALUES_PER_TASK, 1)
     least_steps = n_steps / min(wanted, _TASKS_PER_AXIS)
 
     stretches, steps, reach, upcoming = [Stretch([], [], [])], 0, 0, 0
@@ -90,4 +109,5 @@ def plan_tasks(
             reach = max(reach, windows[upcoming].stop)
             upcoming += 1
     n_groups = min(max(wanted // len(stretches), 1), _TASKS_PER_AXIS, len(tiles))
-    return stretches, [tiles[first::n_groups] for first in range(n_groups)]
+    ends = [len(tiles) * number // n_groups for number in range(n_groups + 1)]
+    return stretches, [tiles[a:b] for a, b in pairwise(ends)]
