@@ -29,6 +29,7 @@ _MOST_COLUMNS = 16_384
 _LONGEST_ROW = 1 << 22
 _MOST_IRREGULAR_ROWS = 2_000_000
 _NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[\d\s.,'/:eE+-]*")
+_MEASUREMENT = re.compile(r"\s*-?\d*[.,]\d*[1-9]\d*\s*")
 _NOTE = re.compile(
     r"\s*(#|\*|©|(sources?|notes?|footnotes?)\b\s*(:|$)|(grand )?(total|average|mean)\s*$)", re.I
 )
@@ -96,6 +97,8 @@ def read_delimited(text: str, name: str, expected: Collection[str]) -> RawTable:
     )
     at = find_header(_cells(lines, separator), expected)[0]
     headers = _cells([lines[at]], separator)[0]
+    if not {*map(plain_name, headers)} & {*expected} and any(map(_MEASUREMENT.fullmatch, headers)):
+        raise InputError(f"{name} has no header row. Add one that names its columns.")
     if len(headers) > _MOST_COLUMNS:
         raise InputError(
             f"{name} has {len(headers):,} columns, more than the {_MOST_COLUMNS:,} of a "

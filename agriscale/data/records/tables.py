@@ -29,6 +29,7 @@ from agriscale.weather.seasons import (
 )
 from agriscale.weather.windows import Block, Window, reduce_windows
 
+_PLACES = dict.fromkeys(STATION_NAMES, "stations") | {"climdiv": "divisions", None: "one place"}
 _FAR_MOVE = 0.25  # degrees
 # Numbers that are never taken for weather unless the job names them. An index that saw the
 # yield would look perfect and be worthless.
@@ -107,24 +108,16 @@ def read_weather_table(
     variables, values = {}, {}
     for name in choose_variables(source, table.name, list(columns), asked, usual):
         variables[name], values[name] = _read_variable(name, columns[name], pivot, axis, source)
-    where = f"{counted(len(pivot.regions), 'place')} (column {region!r})" if region else "one place"
+    kind = table.origin.places or _PLACES.get(plain_name(region) if region else None)
+    noun = kind[:-1] if kind and kind in ("stations", "divisions", "points") else "region"
+    where = counted(len(pivot.regions), noun) + (
+        "" if table.origin.agency else f" (column {region!r})"
+    )
     notes.say(
-        f"{table.name}: {some((v.describe() for v in variables.values()), 12)} for {where}, "
-        f"{axis.describe()}."
+        f"{table.name}: {some((v.describe() for v in variables.values()), 12)} for "
+        f"{where if region else 'one place'}, {axis.describe()}."
     )
-    plain = plain_name(region or "")
-    places = table.origin.places or (
-        "one place"
-        if region is None
-        else "stations"
-        if plain in STATION_NAMES
-        else "divisions"
-        if plain == "climdiv"
-        else None
-    )
-    return WeatherTable(
-        table.name, axis, variables, pivot.regions, values, places, *_centres(pivot)
-    )
+    return WeatherTable(table.name, axis, variables, pivot.regions, values, kind, *_centres(pivot))
 
 
 def _read_variable(
