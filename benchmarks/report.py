@@ -78,6 +78,8 @@ def repeated(result):
         each = len(tables[name]) // REGIONS
         table = pd.concat([tables[name]] * (HUGE_REGIONS // REGIONS + 1), ignore_index=True)
         tables[name] = table.head(each * HUGE_REGIONS).assign(region=names.repeat(each))
+    # Or the largest regions would be copies of a few, and compress too well.
+    tables["contracts"]["exposure"] *= np.random.default_rng(0).lognormal(0, 3, HUGE_REGIONS)
     return dataclasses.replace(result, tables=tables, dataset=dataset, panel=panel)
 
 

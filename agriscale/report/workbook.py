@@ -1,7 +1,6 @@
 """Tables as a workbook. Each sheet has a note, then the units, then the header of its CSV file."""
 
 import io
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -12,9 +11,10 @@ import xlsxwriter
 
 from agriscale.report.columns import SAMPLES, Column, Columns, described
 from agriscale.report.content import Overview
+from agriscale.report.sheet_rows import Body, with_rows
 from agriscale.report.text import SYNTHETIC
 
-MOST_CELLS = 520_000  # in a sheet
+MOST_CELLS = 1_000_000  # in a sheet
 _HEADER_ROW = 2
 _NUMBER_FORMATS = {
     "year": "0",
@@ -48,15 +48,14 @@ def workbook(
     overview: Overview, sheets: Iterable[Sheet], summary: dict[str, Any], job: str
 ) -> bytes:
     content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         # No clock in the file, so that equal results give equal bytes.
         book.set_properties({"title": overview.title, "created": datetime(1980, 1, 1)})
         writer = _Writer(book, SYNTHETIC if summary["synthetic"] else "")
         writer.prose("summary", overview.title, _overview_rows(overview, summary))
-        for sheet in sheets:
-            writer.table(sheet)
+        bodies = {number: writer.table(sheet) for number, sheet in enumerate(sheets, 2)}
         writer.prose("inputs", "Inputs, settings and versions", _input_rows(summary, job))
-    return content.getvalue()
+    return with_rows(content.getvalue(), bodies)
 
 
 class _Writer:
@@ -77,7 +76,8 @@ class _Writer:
             self._text(page, row, 0, label, "label")
             self._text(page, row, 1, text, "prose")
 
-    def table(self, sheet: Sheet) -> None:
+    def table(self, sheet: Sheet) -> Body:
+        """Writes all of the sheet but its rows."""
         page, columns = self.book.add_worksheet(sheet.name), described(sheet.rows, sheet.columns)
         rows = sheet.rows.head(MOST_CELLS // len(columns))
         cut = (
@@ -91,22 +91,16 @@ class _Writer:
             longest = max(map(len, map(column.show, rows[name].head(200))), default=0)
             page.set_column(place, place, min(max(len(name) + 4, longest + 4, 14), 45))
             self._text(page, 1, place, _unit(column), "unit")
-        for place, name in enumerate(columns):
             self._text(page, _HEADER_ROW, place, name, "header")
         page.freeze_panes(_HEADER_ROW + 1, 1)
         page.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(rows), len(columns) - 1)
 
-        styles = [self.styles[column.format] for column in columns.values()]
-        cells = zip(*(rows[name].tolist() for name in columns), strict=True)
-        for row, values in enumerate(cells, _HEADER_ROW + 1):
-            for place, value in enumerate(values):
-                if isinstance(value, bool):
-                    page.write_boolean(row, place, value)
-                elif isinstance(value, float | int):
-                    if math.isfinite(value):
-                        page.write_number(row, place, value, styles[place])
-                elif not pd.isna(value):
-                    self._text(page, row, place, str(value), "text")
+        styles = [self._number(column.format) for column in columns.values()]
+        return Body(rows, _HEADER_ROW + 2, styles, self._number("text"))
+
+    def _number(self, style: str) -> int:
+        """By which cells refer to a style. Asking for it also puts the style in the workbook."""
+        return int(self.styles[style]._get_xf_index())
 
     def _text(self, page: Any, row: int, place: int, text: str, style: str) -> None:
         if text.startswith("<r>") and text.endswith("</r>"):

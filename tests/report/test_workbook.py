@@ -65,11 +65,12 @@ def test_a_sheet_that_is_cut_says_so(farm, monkeypatch):
     assert (book["contracts"].max_row, book["formula"].max_row) == (3 + 7, 3 + 7 * 3)
     assert "7 largest of the 30" in book["formula"]["A1"].value
 
-    monkeypatch.setattr(workbook, "MOST_CELLS", 10)
-    sheet = workbook.Sheet("long", pd.DataFrame({"year": range(9), "name": "a\x01"}))
+    monkeypatch.setattr(workbook, "MOST_CELLS", 15)
+    sheet = workbook.Sheet("long", pd.DataFrame({"year": range(9), "name": "a\x01", "yes": True}))
     content = workbook.workbook(Overview("Title"), [sheet], farm.result.summary, "")
     long = openpyxl.load_workbook(io.BytesIO(content))["long"]
     assert long.max_row == 3 + 5
+    assert [cell.value for cell in long[4]] == [0, "a_x0001_", True]
     assert "first 5 of 9 rows" in long["A1"].value
 
 

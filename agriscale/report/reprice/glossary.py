@@ -70,6 +70,7 @@ def columns(run: Run) -> dict[str, Columns]:
             "premium_high": Column("Premium, high", "rate", f"{run.level} interval"),
             "cvar_before": Column("Tail loss, no cover", "share", INSURED, "in-sample"),
             "cvar_after": Column("Tail loss, covered", "share", INSURED, "in-sample"),
+            "least_max_cvar": Column("Least max_cvar that can be met", "share", INSURED),
             "frequency": Column("Pays in", "share", "% of years", "in-sample"),
         },
         "protection": {
@@ -120,7 +121,12 @@ def columns(run: Run) -> dict[str, Columns]:
             "probability": Column("Chance", "rate", "% a year"),
             "payout": payout,
         },
-        "return_periods": {"return_period": return_period, "payout": payout},
+        "return_periods": {
+            "return_period": return_period,
+            "payout": payout,
+            "record_low": Column("A record's range, low", "money", money, "simulated"),
+            "record_high": Column("A record's range, high", "money", money, "simulated"),
+        },
         "groups": {
             "group": Column("Group", "text"),
             "regions": Column("Regions", "count"),

@@ -10,6 +10,7 @@ from agriscale.report.charts import Axis, Note, Rule
 from agriscale.report.columns import Column, Sample
 from agriscale.report.content import Chart, Section, Table
 from agriscale.report.reprice import glossary
+from agriscale.report.reprice.printed import joint_design, saved_share
 from agriscale.report.reprice.run import Run
 from agriscale.report.text import brief, percent
 
@@ -26,6 +27,7 @@ def section(run: Run) -> Section:
         _capital(run),
         *_bootstrap(run),
         _return_periods(run),
+        _joint_saving(run),
         _groups(run),
     ]
     return Section("portfolio", "Portfolio", blocks, " ".join(_introduction(run)))
@@ -46,9 +48,16 @@ def _introduction(run: Run) -> Iterator[str]:
     if book.get("diversification_benefit") is not None:
         saving = percent(book["diversification_benefit"])
         yield f"Holding the regions together saves {saving} of it."
-    if book.get("gap") is not None:
-        ended = "converged" if book.get("converged") else "stopped short of its tolerance"
-        yield f"The joint design of the contracts {ended}, at a gap of {book['gap']:.2g}."
+    if book.get("objective") is not None:
+        yield f"The contracts were designed jointly: {joint_design(book)}."
+    if simulated := book.get("simulated"):
+        yield (
+            f"In {simulated['years']:,} simulated years the 1-in-200 payout is "
+            f"{brief(simulated['payout_1_in_200'])}, which takes a capital of "
+            f"{brief(simulated['capital_1_in_200'])}; the premiums do not use these."
+        )
+        if not simulated["agrees_with_history"]:
+            yield "The simulation disagrees with the record, so treat it with care."
 
 
 def _payouts(run: Run) -> Chart:
@@ -119,10 +128,10 @@ def _capital(run: Run) -> Chart:
     if len(groups):
         rows = groups.nlargest(_MOST_BARS, "capital")
         series = [
-            ("Its share of the book's", rows["capital"], charts.GREEN),
+            ("In the book", rows["capital"], charts.GREEN),
             ("On its own", rows["standalone_capital"], charts.PALE),
         ]
-        figure = charts.ranking(rows["group"].astype(str).tolist(), series, axis)
+        figure = charts.ranking(rows["group"].replace("", "(none)").tolist(), series, axis)
         cut = f" The {len(rows)} largest of {len(groups):,} groups." * (len(rows) < len(groups))
         caption = f"The gap between the bars is what the rest of the book saves that group.{cut}"
         return Chart("capital", "Capital by group", figure, caption, "in-sample")
@@ -168,6 +177,26 @@ def _return_periods(run: Run) -> Table | None:
     }
     caption = "No figure is given for a period longer than its sample of years."
     return Table("return_periods", "Payouts by return period", wide.reset_index(), columns, caption)
+
+
+def _joint_saving(run: Run) -> Table | None:
+    savings = run.summary["portfolio"].get("joint_saving") or {}
+    names = {"capital": "Capital", "premium": "Premium", "net_risk": "Farmers' net tail risk"}
+    rows, columns = {"figure": list(names.values())}, {"figure": Column("Saving in", "text")}
+    samples: dict[str, Sample] = {"held_out": "held-out", "in_sample": "in-sample"}
+    for key, sample in samples.items():
+        if saving := savings.get(key):
+            rows[key] = [f"{brief(saving[n])} ({saved_share(saving, n, 2)})" for n in names]
+            columns[key] = Column("Saving", "money", run.money, sample)
+    if len(columns) == 1:
+        return None
+    caption = (
+        "Against designing each region on its own. Net tail risk is the bottom line, since a "
+        "lower premium also buys less cover."
+    )
+    return Table(
+        "joint_saving", "What the joint design saves", pd.DataFrame(rows), columns, caption
+    )
 
 
 def _groups(run: Run) -> Table | None:

@@ -1,7 +1,9 @@
 """A reprice job's summary as a few lines of text."""
 
+from collections.abc import Iterator
 from typing import Any
 
+from agriscale.errors import counted
 from agriscale.report.text import SYNTHETIC, amount, bullets, percent
 
 
@@ -24,6 +26,7 @@ def _headlines(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         ("Expected payout", amount(book["expected_payout"]), context("expected_payout")),
         ("Capital", amount(book["capital"]), context("capital")),
     ]
+    rows += _portfolio_lines(book)
     if summary["uncertainty_load"]:
         rows.append(
             (
@@ -42,6 +45,33 @@ def _headlines(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         ("Loss ratio", loss_ratio, "held-out payouts over premiums"),
         ("Bad years missed", percent(validation.get("missed_payouts")), "held out, with no payout"),
     ]
+
+
+def _portfolio_lines(book: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    if book.get("diversification_benefit") is not None:
+        saved = percent(book["diversification_benefit"])
+        yield "Diversification", saved, "less capital than the regions would need alone"
+    if book.get("objective") is not None:
+        yield "Joint design", f"{book['objective']:.4f}", f"objective; {joint_design(book)}"
+    for key, sample in (("in_sample", "in sample"), ("held_out", "held out")):
+        if saving := (book.get("joint_saving") or {}).get(key):
+            note = f"of farmers' net risk, and {saved_share(saving, 'capital', 1)} of capital"
+            yield "Joint saving", saved_share(saving, "net_risk", 2), f"{note}, {sample}"
+    if simulated := book.get("simulated"):
+        note = f"simulated, {simulated['years']:,} years; capital {amount(simulated['capital_1_in_200'])}"
+        doubt = "" if simulated["agrees_with_history"] else "; disagrees with the record"
+        yield "1-in-200 payout", amount(simulated["payout_1_in_200"]), note + doubt
+
+
+def joint_design(book: dict[str, Any]) -> str:
+    gap = "" if book["gap"] is None else f", gap {book['gap']:.2g}"
+    ending = "" if book["converged"] else ", NOT CONVERGED"
+    return f"{counted(book['rounds'] or 0, 'round')}{gap}{ending}"
+
+
+def saved_share(saving: dict[str, Any], name: str, digits: int) -> str:
+    whole = saving[f"separate_{name}"]
+    return percent(saving[name] / whole if whole and saving[name] is not None else None, digits)
 
 
 def text(summary: dict[str, Any]) -> str:

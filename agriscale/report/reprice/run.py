@@ -15,7 +15,7 @@ from agriscale.risk import cvar_of_known
 
 MOST_LISTED = MOST_SHAPES
 # Term sheets must fit in what Plotly and the maps leave of 10 MB. The costs are measured ones.
-_SHEET_BUDGET, _BYTES_PER_SHEET, _BYTES_PER_FEATURE = 4_400_000, 850, 19
+_SHEET_BUDGET, _BYTES_PER_SHEET, _BYTES_PER_FEATURE = 4_500_000, 760, 18
 _VALUES_AT_ONCE = 200_000
 _MOST_CHARTED = 400_000  # region-years
 
