@@ -58,7 +58,8 @@ def _portfolio_lines(book: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
             note = f"of farmers' net risk, and {saved_share(saving, 'capital', 1)} of capital"
             yield "Joint saving", saved_share(saving, "net_risk", 2), f"{note}, {sample}"
     if simulated := book.get("simulated"):
-        note = f"simulated, {simulated['years']:,} years; capital {amount(simulated['capital_1_in_200'])}"
+        capital = amount(simulated["capital_1_in_200"])
+        note = f"simulated, {simulated['years']:,} years; capital {capital}"
         doubt = "" if simulated["agrees_with_history"] else "; disagrees with the record"
         yield "1-in-200 payout", amount(simulated["payout_1_in_200"]), note + doubt
 
