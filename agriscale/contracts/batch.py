@@ -1,5 +1,7 @@
 """The kernels over many regions: design each contract, hold it to limits, or fit it to a cap."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from agriscale.arrays import Floats, Ints
@@ -13,6 +15,7 @@ from agriscale.contracts.sample import (
     assess,
     first_beyond,
     load_sample,
+    tilted,
     without_dominated,
     workspace,
 )
@@ -23,13 +26,29 @@ SLOPE, INTERCEPT, VALUE, COST = range(4)
 # The ways to make a contract cheaper.
 SOLVE_AGAIN, RAISE_TRIGGER, SCALE_DOWN = range(3)
 
+NO_TILT = np.empty(0)
+
 _MAX_BUDGET_STEPS = 60
 _NARROWEST_JUMP = 2e-3  # of the cap: how closely a jump between exact contracts is located
 
 
+class Charge(NamedTuple):
+    """What is added to ``loading * E[I]``: ``per_payout . I + per_cvar * CVaR_tail(I) + fixed``."""
+
+    per_payout: Floats  # (scenario,)
+    per_cvar: float
+    tail: float
+    fixed: Floats  # (region,)
+
+
 @compiled
-def design_all(scenarios: SortedScenarios, weights: Floats, terms: Terms, guess: Floats) -> Floats:
-    """Solve every region. `weights` has a row for each region, or one row for all."""
+def design_all(
+    scenarios: SortedScenarios, weights: Floats, terms: Terms, guess: Floats, tilt: Floats
+) -> Floats:
+    """Solve every region. `weights` has a row for each region, or one row for all.
+
+    `tilt` multiplies the cost of each scenario's payout.
+    """
     n_regions, n_scenarios = scenarios.level.shape
     solutions = np.empty((4, n_regions))
     space = workspace(n_scenarios)
@@ -37,7 +56,8 @@ def design_all(scenarios: SortedScenarios, weights: Floats, terms: Terms, guess:
         own_weights = weights[min(region, len(weights) - 1)]
         sample = load_sample(scenarios, region, own_weights, terms.tail, space)
         sample = without_dominated(sample) if terms.exact else sample
-        line = _solve(sample, terms, terms.max_premium, abs(guess[region]))
+        sample, own_terms = tilted(sample, terms, own_weights, tilt)
+        line = _solve(sample, own_terms, terms.max_premium, abs(guess[region]))
         _store(solutions, region, line, sample, terms)
     return solutions
 
@@ -68,18 +88,17 @@ def refit_to_cap(
     terms: Terms,
     way: int,
     regions: Ints,
-    charge: Floats,
-    fixed_charge: Floats,
+    charge: Charge,
+    tilt: Floats,
     start: Floats,
     margin: float,
     solutions: Floats,
 ) -> None:
     """Cut the contract of each of `regions` until its whole premium comes down to the cap.
 
-    The premium of a payout ``I`` is ``loading * E[I] + charge . I + fixed_charge``. Each region
-    begins at its contract in `start`, keeps it if that is within the cap, and otherwise ends no
-    more than the share `margin` under the cap, unless its premium jumps past there. The results
-    go into `solutions`.
+    Each region begins at its contract in `start`, keeps it if that is within the cap, and
+    otherwise ends no more than the share `margin` under the cap, unless its premium jumps past
+    there. The results go into `solutions`. `tilt` is the one that the contracts were solved with.
     """
     space = workspace(len(weights))
     target = terms.max_premium * (1 - margin / 2)
@@ -91,15 +110,18 @@ def refit_to_cap(
         slope = terms.sign * start[SLOPE, region]
         intercept = start[INTERCEPT, region] + slope * sample.top
         line = full = Line(slope, intercept, start[VALUE, region], start[COST, region])
-        excess = _premium(sample, terms, line, weights, charge) + fixed_charge[region] - target
+        excess = _premium(sample, terms, line, weights, charge) + charge.fixed[region] - target
         if excess <= tolerance:
             solutions[:, region] = start[:, region]
             continue
         sample = without_dominated(sample) if can_jump else sample
+        problem = (sample, terms)
+        if way == SOLVE_AGAIN:
+            problem = tilted(sample, terms, weights, tilt)
 
         # The premium is piecewise linear in the size kept, so secants land on the cap exactly.
         low, high = 0.0, full.cost
-        size, last_size, last_excess = high, 0.0, fixed_charge[region] - target
+        size, last_size, last_excess = high, 0.0, charge.fixed[region] - target
         within = Line(0.0, 0.0, np.nan, 0.0)
         for step in range(_MAX_BUDGET_STEPS):
             trial = size - excess * (size - last_size) / (excess - last_excess)
@@ -107,13 +129,13 @@ def refit_to_cap(
                 trial = (low + high) / 2
             last_size, last_excess, size = size, excess, trial
             if way == SOLVE_AGAIN:
-                line = _solve(sample, terms, size, line.slope)
+                line = _solve(problem[0], problem[1], size, line.slope)
             else:
                 kept = size / full.cost
                 line = Line(
                     slope * kept if way == SCALE_DOWN else slope, intercept * kept, 0.0, 0.0
                 )
-            excess = _premium(sample, terms, line, weights, charge) + fixed_charge[region] - target
+            excess = _premium(sample, terms, line, weights, charge) + charge.fixed[region] - target
             if excess > tolerance:
                 high = size
             else:
@@ -134,14 +156,19 @@ def _solve(sample: Sample, terms: Terms, budget: float, guess: float) -> Line:
 
 
 @helper
-def _premium(sample: Sample, terms: Terms, line: Line, weights: Floats, charge: Floats) -> float:
-    expected = charged = 0.0
+def _premium(sample: Sample, terms: Terms, line: Line, weights: Floats, charge: Charge) -> float:
+    expected = charged = in_tail = 0.0
+    left = tail_weight = charge.tail * sample.price_weight
     for entry in sample.priced:
         paid = min(line.slope * entry.index + line.intercept, terms.max_payout)
         if paid <= 0:
             break
         expected += weights[entry.scenario] * paid
-        charged += charge[entry.scenario] * paid
+        charged += charge.per_payout[entry.scenario] * paid
+        share = min(weights[entry.scenario], left)
+        left -= share
+        in_tail += share * paid
+    charged += charge.per_cvar * in_tail / tail_weight
     return terms.loading * expected / sample.price_weight + charged
 
 

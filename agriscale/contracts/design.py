@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agriscale.arrays import Floats
-from agriscale.contracts.batch import design_all
+from agriscale.contracts.batch import NO_TILT, design_all
 from agriscale.contracts.sample import sort_scenarios
 from agriscale.contracts.terms import make_terms
 from agriscale.errors import InputError
@@ -107,7 +107,7 @@ def solve(
     if solver == "kernel":
         scenarios = sort_scenarios(losses, indices, terms.sign)
         own_weights = np.array(likelihoods, order="C")
-        solutions = design_all(scenarios, own_weights, terms, np.zeros(len(losses)))
+        solutions = design_all(scenarios, own_weights, terms, np.zeros(len(losses)), NO_TILT)
     else:
         from agriscale.contracts.reference import solve_reference  # cvxpy is slow to import
 

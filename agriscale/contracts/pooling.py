@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from agriscale.arrays import Floats, Ints, ratio
-from agriscale.contracts.batch import design_all
+from agriscale.contracts.batch import NO_TILT, design_all
 from agriscale.contracts.sample import SortedScenarios, sort_scenarios
 from agriscale.contracts.terms import Terms
 
@@ -22,9 +22,12 @@ class Pool:
     scenarios: SortedScenarios
     members: sparse.csr_array  # (point, year)
 
-    def design(self, terms: Terms, year_weights: Floats) -> Floats:
+    def design(self, terms: Terms, year_weights: Floats, tilt: Floats = NO_TILT) -> Floats:
         """A (4, 1) array of solutions."""
-        return design_all(self.scenarios, (self.members @ year_weights)[None], terms, np.zeros(1))
+        weights = self.members @ year_weights
+        if len(tilt):
+            tilt = self.members @ (year_weights * tilt) / np.where(weights > 0, weights, 1.0)
+        return design_all(self.scenarios, weights[None], terms, np.zeros(1), tilt)
 
 
 def make_pool(loss: Floats, index: Floats, sign: float) -> Pool:

@@ -102,6 +102,30 @@ def load_sample(
 
 
 @helper
+def tilted(sample: Sample, terms: Terms, weights: Floats, tilt: Floats) -> tuple[Sample, Terms]:
+    """The problem in which a scenario's payout costs `tilt` times as much; an empty tilt is none.
+
+    It overwrites the sample's `reach` and `depth`, and leaves the risk as it is.
+    """
+    if len(tilt) == 0 or len(sample.priced) == 0:
+        return sample, terms
+    unpaid = first_beyond(sample, terms.max_frequency)
+    reach = depth = previous = 0.0
+    for entry in sample.priced:
+        depth += reach * (previous - entry.index)
+        reach += weights[entry.scenario] * tilt[entry.scenario]
+        previous = entry.index
+        entry.reach, entry.depth = reach, depth
+    tail, loading, max_payout, max_premium, max_cvar, sign, _, exact = terms
+    loading *= reach / sample.price_weight
+    frequency = sample.priced[unpaid - 1].reach / reach if unpaid else 0.0
+    return (
+        Sample(sample.priced, sample.ranked, sample.top, sample.spread, reach, sample.tail_weight),
+        Terms(tail, loading, max_payout, max_premium, max_cvar, sign, frequency, exact),
+    )
+
+
+@helper
 def without_dominated(sample: Sample) -> Sample:
     """A freshly loaded sample, less the scenarios that no rising payout can put in the tail.
 

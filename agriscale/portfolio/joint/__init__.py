@@ -1,0 +1,1 @@
+"""Designing the contracts of a whole book at once."""
