@@ -25,8 +25,6 @@ from agriscale.portfolio.blocks import Blocks, OneBlock, writable
 from agriscale.portfolio.book import Book, PricedBook, PricingRules
 from agriscale.portfolio.caps import CapKeeper
 
-__all__ = ["Book", "PricedBook", "Pricer", "PricingRules"]
-
 
 class Pricer:
     """Prices one book under any rules and any weights of its years, and sorts it only once.

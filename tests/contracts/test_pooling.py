@@ -3,7 +3,8 @@ import pytest
 
 from agriscale.contracts import solve
 from agriscale.contracts.terms import make_terms, payout
-from agriscale.portfolio.pricing import Book, Pricer, PricingRules
+from agriscale.portfolio.book import Book, PricingRules
+from agriscale.portfolio.pricing import Pricer
 from agriscale.risk import cvar
 from tests import inputs
 

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from agriscale.contracts import solve
 from agriscale.contracts.terms import make_terms, payout
+from agriscale.portfolio.book import Book, PricingRules
 from agriscale.portfolio.capital import allocate_capital
-from agriscale.portfolio.pricing import Book, Pricer, PricingRules
+from agriscale.portfolio.pricing import Pricer
 from agriscale.portfolio.scores import score_held_out
 from tests import definitions, inputs
 

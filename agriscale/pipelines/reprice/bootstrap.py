@@ -8,6 +8,7 @@ import numpy as np
 from agriscale.arrays import Floats, Ints
 from agriscale.engine.draws import draw_years
 from agriscale.pipelines.reprice.design import Design
+from agriscale.portfolio.joint.design import price_book
 
 _COLUMNS_AT_ONCE = 256
 
@@ -21,18 +22,21 @@ class Replicates:
     intercept: Floats
     premium: Floats
     capital: Floats
+    converged: np.ndarray
 
 
 def resample(replicates: range, design: Design, seed: int) -> Replicates:
     available = np.isfinite(design.fit.book.index).any(axis=0)
     draws = np.array([draw_years(seed, replicate, available) for replicate in replicates])
-    books = [design.pricer.price(design.rules, counts, design.priced.slope) for counts in draws]
+    guess = design.separate.slope
+    books = [price_book(design.pricer, design.rules, counts, guess) for counts in draws]
     return Replicates(
         draws=draws,
         slope=np.array([book.slope for book in books]),
         intercept=np.array([book.intercept for book in books]),
         premium=np.array([book.premium for book in books]),
         capital=np.array([book.capital.total for book in books]),
+        converged=np.array([book.joint is None or book.joint.converged for book in books]),
     )
 
 

@@ -1,6 +1,9 @@
 """What makes a study impossible to price, and what its user should be warned of."""
 
+import math
+
 import numpy as np
+import pandas as pd
 
 from agriscale.arrays import Floats
 from agriscale.data.notes import Notes
@@ -50,6 +53,32 @@ def check_study(study: Study, fit: Fit, notes: Notes) -> None:
                 'whose losses are left missing. yields.trend = "smooth" stays positive.'
             )
     _check_years(study, fit, notes)
+    _check_region_columns(study, fit, notes)
+
+
+def _check_region_columns(study: Study, fit: Fit, notes: Notes) -> None:
+    in_book, settings, shares = fit.status == "", study.job.portfolio, study.given_shares
+    if study.groups is not None and (blank := in_book & (study.groups == "")).any():
+        notes.warn(
+            f"Column {settings.group!r} is empty for {which(study.regions[blank])}, which "
+            "groups.csv lists as one group without a name."
+        )
+    if shares is None:
+        return
+    source = f"portfolio.share = {settings.share!r}"
+    if (unusable := in_book & ~(np.isfinite(shares) & (shares >= 0))).any():
+        raise InputError(
+            f"{source} is missing or negative for {which(study.regions[unusable])}. Give every "
+            "region a share of capital of 0 or more."
+        )
+    if not shares[in_book].any():
+        raise InputError(f"{source} is 0 for every region. Give some region a share of capital.")
+    if (uninsured := in_book & (shares > 0) & (fit.book.exposure == 0)).any():
+        raise InputError(
+            f"{source} gives capital to {which(study.regions[uninsured])} with an exposure of 0, "
+            "where no premium can pay for it. Set those shares to 0."
+        )
+    notes.say(f"Capital is shared in proportion to {settings.share!r}.")
 
 
 def _check_years(study: Study, fit: Fit, notes: Notes) -> None:
@@ -93,24 +122,45 @@ def require_counted_years(count: int) -> None:
         )
 
 
-def check_design(study: Study, design: Design, status: np.ndarray, notes: Notes) -> None:
+def check_design(study: Study, design: Design, contracts: pd.DataFrame, notes: Notes) -> None:
     _check_skill(study, design, notes)
-    priced = design.priced
+    priced, status = design.priced, contracts["status"].to_numpy()
     if np.isfinite(priced.slope).any():
         require_counted_years(int(np.isfinite(priced.capital.portfolio_payout).sum()))
-    if (infeasible := status == "infeasible").any():
+    if (status == "infeasible").any():
+        notes.warn(_why_infeasible(contracts[status == "infeasible"]))
+    if (charged := (status == "no-cover") & (priced.premium > 0)).any():
         notes.warn(
-            f"{which(study.regions[infeasible])} cannot meet contract.max_cvar within "
-            f"contract.max_premium. They are infeasible: no "
-            "premium, and no part in the capital."
+            f"A given share of capital is charged to {which(study.regions[charged])} with no cover."
         )
     if (status == "no-cover").any() and not ((status == "ok").any() or design.withheld):
         notes.warn("No region gets any cover: on this index no contract is worth its premium.")
-    if (cheap := priced.premium < priced.expected_payout * (1 - 1e-9)).any():
+    if (cheap := contracts["below_expected_payout"].to_numpy()).any():
         notes.warn(
             f"The premium is below the expected payout in {which(study.regions[cheap])}, "
             "through the loading or a negative share of capital."
         )
+
+
+def _why_infeasible(rows: pd.DataFrame) -> str:
+    outcome = "They are infeasible: no premium, and no part in the capital."
+    if "least_max_cvar" not in rows:
+        return (
+            f"The given share of capital alone costs more than contract.max_premium in "
+            f"{which(list(rows['region']))}. {outcome}"
+        )
+    rows = rows.sort_values("least_max_cvar", ascending=False, kind="stable")
+    needs = [
+        f"{region} could meet {math.ceil(least * 1e4) / 1e4:g}"
+        if math.isfinite(least)
+        else f"{region} cannot pay its share of capital"
+        for region, least in zip(rows["region"], rows["least_max_cvar"], strict=True)
+    ]
+    return (
+        f"{counted(len(rows), 'region')} cannot meet contract.max_cvar within "
+        f"contract.max_premium: {some(needs)}. {outcome} The column least_max_cvar of "
+        "contracts.csv has the least limit of each."
+    )
 
 
 def _check_skill(study: Study, design: Design, notes: Notes) -> None:
@@ -139,6 +189,12 @@ def _check_skill(study: Study, design: Design, notes: Notes) -> None:
 
 def check_replicates(replicates: Replicates, in_book: np.ndarray, notes: Notes) -> int:
     """Count the cases of a region without a contract in a replicate."""
+    if unsettled := int((~replicates.converged).sum()):
+        notes.warn(
+            f"The joint design did not converge in {unsettled:,} of "
+            f"{counted(len(replicates.converged), 'bootstrap replicate')}. They count with the "
+            "best contracts found, which keep every limit."
+        )
     if unsolved := int(np.isnan(replicates.premium[:, in_book]).sum()):
         notes.warn(
             f"In {unsolved:,} of {replicates.premium[:, in_book].size:,} cases a region had no "

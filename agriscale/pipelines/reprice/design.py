@@ -1,7 +1,7 @@
 """From training years to priced contracts, as a small graph of Dask tasks.
 
 The run itself and each fold of its validation are the same graph on different years. Whatever is
-chosen from data is chosen on inner folds of those years.
+chosen from data is chosen on inner folds of those years, from separate designs.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +14,9 @@ from agriscale.contracts.terms import payout
 from agriscale.engine.cluster import Engine
 from agriscale.index.skill import LEAST_SKILL
 from agriscale.pipelines.reprice.study import Fit, Fold, Study, fit_book
-from agriscale.portfolio.pricing import PricedBook, Pricer, PricingRules
+from agriscale.portfolio.book import PricedBook, PricingRules
+from agriscale.portfolio.joint.design import redesign_jointly
+from agriscale.portfolio.pricing import Pricer
 from agriscale.portfolio.scores import score_held_out
 
 
@@ -30,11 +32,16 @@ class Design:
     pricer: Pricer
     rules: PricingRules
     priced: PricedBook
+    separate: PricedBook  # the same as `priced`, unless the design is joint
     withheld: bool  # no cover is offered, because the index shows no skill
+
+    def jointly(self) -> "Design":
+        """With the joint design as its prices, if the rules ask for that. It runs in one task."""
+        return replace(self, priced=redesign_jointly(self.pricer, self.rules, self.separate))
 
 
 def submit_design(engine: Engine, study: Study, shared: Any, fold: Fold) -> Any:
-    """The future of a `Design`. `shared` is the study on the workers."""
+    """The future of a separate `Design`. `shared` is the study on the workers."""
     job = study.job
     fit, tuning = engine.submit(fit_book, shared, fold), Tuning(job.poolings[0])
     if job.estimates_load or len(job.poolings) > 1:
@@ -47,7 +54,8 @@ def finish_design(study: Study, fold: Fold, fit: Fit, tuning: Tuning) -> Design:
     pricer, rules = _pricer(study, fit, fold.training), _rules(study, fit, tuning)
     withheld = fit.skill is not None and fit.skill < LEAST_SKILL and study.job.index.require_skill
     rules = rules.with_terms(max_premium=0.0) if withheld else rules
-    return Design(fit, pricer, rules, pricer.price(rules), withheld)
+    priced = pricer.price(rules)
+    return Design(fit, pricer, rules, priced, priced, withheld)
 
 
 def trial_cover(study: Study, fold: Fold, fit: Fit, poolings: tuple[float, ...]) -> Floats:

@@ -8,6 +8,7 @@ import xarray as xr
 from agriscale.arrays import Floats, last_known
 from agriscale.data.notes import Notes
 from agriscale.data.panel import REFERENCE, build_panel, feature_names
+from agriscale.data.pivot import ABOUT, about_numbers
 from agriscale.data.places import read_places
 from agriscale.data.scenarios import read_scenarios
 from agriscale.engine.cluster import Engine
@@ -21,9 +22,10 @@ from agriscale.weather.geography import neighbour_weights, spatial_lag, unit_vec
 
 
 def read_inputs(job: RepriceJob, engine: Engine, notes: Notes) -> xr.Dataset:
+    columns = job.portfolio.region_columns
     if not job.scenarios:
-        return build_panel(job, engine, notes)
-    panel = read_scenarios(job.scenarios, notes)
+        return build_panel(job, engine, notes, region_columns=columns)
+    panel = read_scenarios(job.scenarios, notes, region_columns=columns)
     return read_places(job.regions, notes).locate(panel, notes) if job.regions else panel
 
 
@@ -77,7 +79,14 @@ def _as_study(job: RepriceJob, panel: xr.Dataset) -> Study:
     weather, reference = stacked(""), stacked(REFERENCE) if job.reference_weather else None
     names = features + [f"neighbours_{name}" for name in features if job.mars.bandwidth_km]
     regions, years = panel.region.values, panel.year.values
-    return Study(job, regions, years, outcome, weather, names, layout, size, reference, places)
+    group, share = job.portfolio.group, job.portfolio.share
+    about = (
+        None if group is None else panel[ABOUT + group].values,
+        None if share is None else about_numbers(panel, share),
+    )
+    return Study(
+        job, regions, years, outcome, weather, names, layout, size, reference, places, *about
+    )
 
 
 def _features(job: RepriceJob, panel: xr.Dataset) -> list[str]:

@@ -13,8 +13,9 @@ from agriscale.errors import InputError
 from agriscale.pipelines.reprice.design import Design
 from agriscale.pipelines.reprice.settings import RepriceJob
 from agriscale.pipelines.reprice.study import Fold, Study
+from agriscale.portfolio.book import PricedBook
+from agriscale.portfolio.joint.design import price_book
 from agriscale.portfolio.performance import regression_line
-from agriscale.portfolio.pricing import PricedBook
 
 Cover = str | float  # a name, or the premium cap of a point on the frontier
 
@@ -26,6 +27,7 @@ class Offers:
     reference_index: Floats | None
     lines: dict[Cover, Floats]  # slope, intercept and premium by region
     withheld: bool
+    converged: bool
 
 
 def plan_folds(job: RepriceJob, years: Ints, scorable: Mask) -> list[Fold]:
@@ -52,7 +54,10 @@ def plan_folds(job: RepriceJob, years: Ints, scorable: Mask) -> list[Fold]:
 
 def make_offers(study: Study, design: Design, years: Mask) -> Offers:
     job, fit, pricer = study.job, design.fit, design.pricer
-    lines: dict[Cover, Floats] = {"contract": _line(design.priced)}
+    lines: dict[Cover, Floats] = {
+        "contract": _line(design.priced),
+        "separate": _line(design.separate),
+    }
 
     slope, intercept = regression_line(pricer.book.loss, pricer.book.index, job.validation.strike)
     expected = known_mean(payout(pricer.book.index, slope, intercept, job.contract.max_payout))
@@ -65,12 +70,13 @@ def make_offers(study: Study, design: Design, years: Mask) -> Offers:
         rules = design.rules.with_terms(
             max_premium=0.0 if design.withheld else cap, max_cvar=math.nan
         )
-        lines[cap] = _line(pricer.price(rules))
+        lines[cap] = _line(price_book(pricer, rules))
 
     reference = None
     if study.reference is not None and fit.formula is not None:
         reference = fit.formula(study.reference[:, years], study.years[years])
-    return Offers(years, fit.book.index[:, years], reference, lines, design.withheld)
+    converged = design.priced.joint is None or design.priced.joint.converged
+    return Offers(years, fit.book.index[:, years], reference, lines, design.withheld, converged)
 
 
 def cover_tables(

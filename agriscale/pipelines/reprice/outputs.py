@@ -46,11 +46,9 @@ def with_replicates(dataset: xr.Dataset, replicates: Replicates) -> xr.Dataset:
 def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.DataFrame:
     terms, book, priced = study.job.contract, design.fit.book, design.priced
     has_contract = np.isfinite(priced.slope)
-    draws = dataset["boot_premium"].values if "boot_premium" in dataset else np.empty((0, 1))
-    low, high = np.where(has_contract, interval(draws, study.job.bootstrap.level), np.nan)
     loss = np.where(np.isfinite(book.index), book.loss, np.nan)
     net = loss - dataset["payout"].values + priced.premium[:, None]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "region": study.regions,
             "status": statuses(design),
@@ -63,13 +61,25 @@ def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.Dat
             "expected_payout": priced.expected_payout,
             "capital": priced.capital.share * book.exposure,
             "premium": priced.premium,
-            "premium_low": low,
-            "premium_high": high,
+            "premium_low": np.nan,
+            "premium_high": np.nan,
             "cvar_before": cvar_of_known(loss, terms.tail),
             "cvar_after": cvar_of_known(net, terms.tail),
             "frequency": known_mean(np.sign(dataset["payout"].values)),
+            "below_expected_payout": priced.premium < priced.expected_payout * (1 - 1e-9),
         }
     )
+    if terms.max_cvar is not None:
+        least = design.pricer.least_limits(design.rules, priced)
+        table["least_max_cvar"] = np.where(table["status"] == "infeasible", least, np.nan)
+    if study.groups is not None:
+        table["group"] = study.groups
+    return table
+
+
+def with_intervals(contracts: pd.DataFrame, replicates: Replicates, level: float) -> pd.DataFrame:
+    low, high = np.where(contracts["premium"].notna(), interval(replicates.premium, level), np.nan)
+    return contracts.assign(premium_low=low, premium_high=high)
 
 
 def portfolio_figures(
@@ -83,6 +93,7 @@ def portfolio_figures(
         .sum()
     )
     figures = {
+        "design": study.job.portfolio.design,
         "exposure": book["exposure"].sum(),
         "premium": totals["premium"],
         "expected_payout": totals["expected_payout"],

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from agriscale.contracts.terms import make_terms
 from agriscale.data.settings import Number, PanelSources, Positive, Scenarios, Section, YearRange
 from agriscale.pipelines.job_file import Job
-from agriscale.portfolio.pricing import PricingRules
+from agriscale.portfolio.book import JointRules, PricingRules
 
 
 def _a_share(tail: float) -> float:
@@ -91,11 +91,33 @@ class Mars(Section):
 
 
 class Portfolio(Section):
-    design: Literal["separate"] = "separate"
+    design: Literal["separate", "joint"] = "separate"
+    objective: Literal["total", "worst-zone"] = "total"
     tail: Tail = 0.05
     cost_of_capital: Annotated[Number, Field(ge=0, le=1)] = 0.1
-    capital: Literal["expected-payout"] = "expected-payout"
-    allocation: Literal["euler"] = "euler"
+    capital: Literal["expected-payout", "premium-cap"] = "expected-payout"
+    allocation: Literal["euler", "standalone", "given"] = "euler"
+    share: str | None = None
+    group: str | None = None
+    simulated_years: Annotated[int, Field(ge=0, le=10_000_000)] = 0
+    tolerance: Annotated[float, Field(ge=1e-7, le=0.1)] | None = None
+    max_rounds: Count = 200
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if (self.allocation == "given") != (self.share is not None):
+            raise ValueError(
+                'give allocation = "given" and the name of a column in share, both or neither'
+            )
+        if self.objective == "worst-zone" and self.design != "joint":
+            raise ValueError('objective = "worst-zone" needs design = "joint"')
+        if 0 < self.simulated_years < 200:
+            raise ValueError("simulated_years must be 200 or more to tell a 1-in-200 year, or 0")
+        return self
+
+    @property
+    def region_columns(self) -> list[str]:
+        return [column for column in (self.share, self.group) if column is not None]
 
 
 class Bootstrap(Section):
@@ -150,6 +172,37 @@ class RepriceJob(PanelSources, Job):
             raise ValueError('[mars] has no effect without contract.method = "mars"; set that too')
         return self
 
+    @model_validator(mode="after")
+    def _design_suits_contract(self) -> Self:
+        if self.portfolio.design == "joint" and self.uses_mars:
+            raise ValueError(
+                'mars gives every region one shape, which leaves portfolio.design = "joint" '
+                "nothing to choose; remove one of the two"
+            )
+        if self._joint_limits_zones and (self.method != "lp" or self.pooling != 0):
+            raise ValueError(
+                "a joint design for the worst zone or the least premium holds each zone to a "
+                "limit, which takes the LP; remove contract.method and contract.pooling"
+            )
+        return self
+
+    @property
+    def _joint_limits_zones(self) -> bool:
+        limited = self.portfolio.objective == "worst-zone" or self.contract.max_cvar is not None
+        return self.portfolio.design == "joint" and limited
+
+    @property
+    def method(self) -> str:
+        chosen = "method" in self.contract.model_fields_set
+        return "lp" if self._joint_limits_zones and not chosen else self.contract.method
+
+    @property
+    def tolerance(self) -> float:
+        """Contracts that jump, and zones that hang on one another's capital, close more slowly."""
+        settings = self.portfolio
+        slow = (settings.objective, settings.allocation) == ("worst-zone", "given")
+        return settings.tolerance or (1e-4 if slow or self.method != "lp" or self.pooling else 1e-6)
+
     @property
     def uses_mars(self) -> bool:
         return self.contract.method == "mars"
@@ -169,7 +222,7 @@ class RepriceJob(PanelSources, Job):
         contract = self.contract
         if contract.pooling is not None:
             return contract.pooling
-        if contract.method != "exact" or contract.max_cvar is not None:
+        if self.method != "exact" or contract.max_cvar is not None:
             return 0.0
         return _POOLING_OF_FITTED_INDEX if self.index_is_fitted else "auto"
 
@@ -187,8 +240,18 @@ class RepriceJob(PanelSources, Job):
         if load is None:
             load = 0.0 if isinstance(c.uncertainty_load, str) else c.uncertainty_load
         limits = (c.max_payout, c.max_premium, c.max_cvar, c.direction, c.max_frequency)
-        terms = make_terms(c.tail, c.loading * (1 + load), *limits, c.method)
-        return PricingRules(terms, self.portfolio.tail, self.portfolio.cost_of_capital, pooling)
+        terms = make_terms(c.tail, c.loading * (1 + load), *limits, self.method)
+        p = self.portfolio
+        joint = JointRules(p.objective == "worst-zone", self.tolerance, p.max_rounds)
+        return PricingRules(
+            terms,
+            p.tail,
+            p.cost_of_capital,
+            pooling,
+            capital_rule=p.capital,
+            allocation=p.allocation,
+            joint=joint if p.design == "joint" else None,
+        )
 
     def filled_in(self) -> dict[str, Any]:
         unused = (
@@ -196,5 +259,7 @@ class RepriceJob(PanelSources, Job):
             *(() if self.uses_mars else ["mars"]),
         )
         settings = {key: value for key, value in super().filled_in().items() if key not in unused}
-        settings["contract"]["pooling"] = self.pooling
+        settings["contract"] |= {"method": self.method, "pooling": self.pooling}
+        if self.portfolio.design == "joint":
+            settings["portfolio"]["tolerance"] = self.tolerance
         return settings

@@ -12,7 +12,7 @@ from agriscale.data import stores
 from agriscale.data.notes import Notes
 from agriscale.engine.cluster import Engine
 from agriscale.engine.draws import batches
-from agriscale.pipelines.reprice import bootstrap, checks, diagnostics, outputs
+from agriscale.pipelines.reprice import bootstrap, checks, diagnostics, insurer, joint, outputs
 from agriscale.pipelines.reprice.design import Design, submit_design
 from agriscale.pipelines.reprice.evaluation import Evaluation, evaluate
 from agriscale.pipelines.reprice.inputs import checked_study
@@ -34,7 +34,9 @@ _INDEX_TABLES = (
     "scree",
     "dependence",
 )
-FILES = tuple(f"{name}.csv" for name in ("contracts", *_EVALUATIONS, *_INDEX_TABLES))
+FILES = tuple(
+    f"{name}.csv" for name in ("contracts", *_EVALUATIONS, *_INDEX_TABLES, *insurer.TABLES)
+)
 
 
 def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes) -> Result:
@@ -46,7 +48,12 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes) -> Res
         return submit(make_offers, shared, designing, fold.held_out)
 
     designing = plan_design(engine, study, shared, whole)
-    testing = [plan_offers(plan_design(engine, study, shared, fold), fold) for fold in folds]
+    if job.portfolio.design == "joint":  # first, so that its rounds wait behind no other task
+        designing = joint.redesign(engine, designing)
+    testing = [
+        plan_offers(submit(Design.jointly, plan_design(engine, study, shared, fold)), fold)
+        for fold in folds
+    ]
     samples = {"held-out": testing, "in-sample": [plan_offers(designing, whole)]}
     evaluating = [submit(evaluate, shared, designing, o, name) for name, o in samples.items() if o]
     resampling = [
@@ -55,16 +62,16 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes) -> Res
     ]
 
     (design,) = engine.collect("contracts", [designing])
-    checks.check_design(study, design, outputs.statuses(design), notes)
     dataset, tables = (
         outputs.results_dataset(study, design),
         diagnostics.index_tables(study, design),
     )
     if design.fit.formula is not None:
         dataset = diagnostics.with_formula(dataset, study, design.fit.formula)
-    validation = _validate(
-        study, design, list(engine.collect("validation", testing)), dataset, notes
-    )
+    contracts = outputs.contracts_table(study, design, dataset)
+    checks.check_design(study, design, contracts, notes)
+    held_out = list(engine.collect("validation", testing))
+    validation = _validate(study, design, held_out, dataset, notes)
     evaluations = list(engine.collect("scores", evaluating))
     tables |= _evaluation_tables(evaluations)
     resampled: dict[str, Any] = job.bootstrap.model_dump()
@@ -76,12 +83,21 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes) -> Res
         resampled["solves_again"] = (
             "caps, capital and premiums" if job.uses_mars else "contracts, capital and premiums"
         )
+        if job.portfolio.design == "joint":
+            resampled["not_converged"] = int((~replicates.converged).sum())
         dataset = outputs.with_replicates(dataset, replicates)
+        contracts = outputs.with_intervals(contracts, replicates, job.bootstrap.level)
 
-    contracts = outputs.contracts_table(study, design, dataset)
+    simulation = insurer.simulate(engine, study, design, designing)
+    tables |= insurer.insurer_tables(study, design, contracts, simulation)
+    portfolio = (
+        outputs.portfolio_figures(study, contracts, design, dataset)
+        | insurer.insurer_figures(design, simulation, notes)
+        | joint.joint_figures(study, design, held_out, notes)
+    )
     figures = {
         "regions": dict(Counter(contracts["status"]).most_common()),
-        "portfolio": outputs.portfolio_figures(study, contracts, design, dataset),
+        "portfolio": portfolio,
         "uncertainty_load": design.rules.terms.loading / job.contract.loading - 1,
         "pooling": design.rules.pooling,
         "index": diagnostics.index_figures(study, design),

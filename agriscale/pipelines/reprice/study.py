@@ -10,7 +10,7 @@ from agriscale.index.regression import PENALTIES, fit_regression
 from agriscale.index.terms import FeatureLayout
 from agriscale.index.trend import fit_trend, latest_trend, signed_loss
 from agriscale.pipelines.reprice.settings import RepriceJob
-from agriscale.portfolio.pricing import Book
+from agriscale.portfolio.book import Book
 
 _INNER_FOLDS = 5
 
@@ -33,6 +33,8 @@ class Study:
     size: Floats | None
     reference: Floats | None = None  # the same features, from the reference weather
     places: Floats | None = None  # unit vectors to the regions' centres
+    groups: np.ndarray | None = None
+    given_shares: Floats | None = None  # of capital
 
     @property
     def all_years(self) -> Mask:
@@ -118,9 +120,8 @@ def fit_losses(study: Study, fold: Fold) -> Fit:
     status[(status == "") & (np.isnan(exposure) | too_few)] = "trend-does-not-fit"
     kept = np.where(status == "", 0.0, np.nan)
     index = np.where(study.has_weather, study.weather[..., 0], np.nan) + kept[:, None]
-    return Fit(
-        Book(loss + kept[:, None], index, exposure + kept), status, signed + kept[:, None], trend
-    )
+    book = Book(loss + kept[:, None], index, exposure + kept, study.given_shares)
+    return Fit(book, status, signed + kept[:, None], trend)
 
 
 def fit_book(study: Study, fold: Fold) -> Fit:

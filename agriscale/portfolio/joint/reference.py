@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from agriscale.arrays import Floats, Mask
+from agriscale.arrays import Floats, Mask, ratio
 from agriscale.errors import RunError
 from agriscale.portfolio.book import Book
 from agriscale.portfolio.joint.model import JointModel
@@ -91,8 +91,8 @@ def solve_monolithic(
 
 
 def _probabilities(known: Mask, weights: Floats) -> Floats:
-    likelihood: Floats = np.where(known, weights, 0.0)
-    return likelihood / likelihood.sum(axis=1, keepdims=True)
+    likelihood = np.where(known, weights, 0.0)
+    return ratio(likelihood, likelihood.sum(axis=1, keepdims=True))
 
 
 def _premium_prices(model: JointModel, x: Floats, p: Floats) -> Floats:
