@@ -86,7 +86,9 @@ def joint_figures(
         unloaded = design.rules.with_terms(loading=terms.loading)
         saving["held_out"] = _saving(design, unloaded, covers[0][0], covers[1][0])
         paid_alone, premium = covers[1]
-        alone = score_held_out(book.loss, paid_alone, premium, book.exposure, terms.tail, terms.loading)
+        alone = score_held_out(
+            book.loss, paid_alone, premium, book.exposure, terms.tail, terms.loading
+        )
         saving["held_out"]["separate_cvar_reduction"] = alone.cvar_reduction
     _warn(study, design, held_out, saving, notes)
     figures = {name: getattr(outcome, name) for name in _OUTCOME}

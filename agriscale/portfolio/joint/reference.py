@@ -105,7 +105,7 @@ def _premium_prices(model: JointModel, x: Floats, p: Floats) -> Floats:
     filled = np.minimum(np.take_along_axis(room, highest_first, axis=1).cumsum(axis=1), tariff.free)
     extra = np.empty(x.shape)
     np.put_along_axis(extra, highest_first, np.diff(filled, prepend=0.0), axis=1)
-    return known * np.maximum(model.terms.loading * p + tariff.base + extra, 0.0)
+    return np.where(known, np.maximum(model.terms.loading * p + tariff.base + extra, 0.0), 0.0)
 
 
 def _minimise(
