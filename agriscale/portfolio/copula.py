@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from agriscale.arrays import Floats, known_mean
+from agriscale.arrays import Floats, known_mean, ratio
 
 YEARS_IN_BLOCK = 1000  # with the two below, it fixes the random streams
 _REGIONS_AT_ONCE = 512
@@ -19,6 +19,9 @@ _VARIANCE_KEPT = 0.99
 _GAP_FACTORS, _GAP_ROUNDS = 5, 10
 _DEGREES = (3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0)
 _PAIRS = 1000
+_BAD_YEARS = 0.2  # the share of each region's years whose ties to the others' are matched
+_MOST_STRENGTH = 4.0
+_TRIAL_REGIONS, _TRIAL_YEARS = 128, 4000
 _TAIL = 0.15  # the share of a margin that is a generalised Pareto tail
 _SHAPES = (-0.5, 0.5)
 _NODES = 160
@@ -57,14 +60,16 @@ def fit_copula(index: Floats) -> Copula:
     levels = np.vstack([_levels(part) for part in parts])
     loadings = _loadings(levels)
     degrees = _degrees_of_freedom(levels, loadings)
-    own = np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1), 0.0))
+    loadings = _strengthened(loadings, _strength_in_bad_years(levels, loadings, degrees))
 
     first, last = np.arcsinh(special.stdtrit(degrees, _LEVELS))
     nodes = np.linspace(first, last, _NODES)
     above = special.stdtr(degrees, -np.sinh(nodes))
     shape = _tail_shape(parts)
     quantiles = np.vstack([_margins(part, above, shape) for part in parts])
-    return Copula(loadings, own, degrees, shape, quantiles, nodes[0], nodes[1] - nodes[0])
+    return Copula(
+        loadings, _own(loadings), degrees, shape, quantiles, nodes[0], nodes[1] - nodes[0]
+    )
 
 
 def simulate_payouts(
@@ -128,6 +133,52 @@ def _degrees_of_freedom(levels: Floats, loadings: Floats) -> float:
         return float(np.nansum(halves @ [1, -2, 1] + joint - apart))
 
     return max(_DEGREES, key=log_likelihood)
+
+
+def _own(loadings: Floats) -> Floats:
+    return np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1), 0.0))
+
+
+def _strengthened(loadings: Floats, strength: float) -> Floats:
+    """With the first factor that many times stronger beside all the rest."""
+    size = np.sqrt(1 + (strength**2 - 1) * loadings[:, :1] ** 2)
+    return np.column_stack([strength * loadings[:, 0], loadings[:, 1:]]) / size
+
+
+def _strength_in_bad_years(levels: Floats, loadings: Floats, degrees: float) -> float:
+    """What the first factor needs for bad years to be as closely tied as they are in the record.
+
+    A t copula ties good years as it ties bad ones. Droughts are wider than good seasons, so a fit
+    to both would understate the capital.
+    """
+    regions = np.flatnonzero(loadings[:, 0] > 0)
+    regions = regions[:: len(regions) // _TRIAL_REGIONS + 1]
+    if len(regions) < 2:
+        return 1.0
+    stream = np.random.default_rng(0)
+    factors = stream.standard_normal((loadings.shape[1], _TRIAL_YEARS))
+    noise = stream.standard_normal((len(regions), _TRIAL_YEARS))
+    mixing = np.sqrt(degrees / stream.chisquare(degrees, _TRIAL_YEARS))
+    grid = np.linspace(1 - _BAD_YEARS, 1 - 1e-4, 32)
+
+    target, low, high = _bad_year_correlation(levels[regions]), 1.0, _MOST_STRENGTH
+    for _ in range(10):
+        strength = np.sqrt(low * high)
+        trial = _strengthened(loadings[regions], strength)
+        score = (trial @ factors + _own(trial)[:, None] * noise) * mixing
+        reached = _bad_year_correlation(np.interp(score, special.stdtrit(degrees, grid), grid))
+        low, high = (strength, high) if reached < target else (low, strength)
+    return low
+
+
+def _bad_year_correlation(levels: Floats) -> float:
+    """The mean over pairs of regions, of how far each year's level is into the bad years."""
+    depth = np.maximum(levels - (1 - _BAD_YEARS), 0.0)
+    depth -= known_mean(depth)[:, None]
+    depth = ratio(depth, np.sqrt(known_mean(depth**2))[:, None])
+    known, depth = 1.0 * np.isfinite(depth), np.nan_to_num(depth)
+    correlations = ratio(depth @ depth.T, known @ known.T)
+    return float(known_mean(correlations[np.triu_indices(len(levels), 1)]))
 
 
 def _tails(index: Floats) -> tuple[Floats, Floats, Floats]:

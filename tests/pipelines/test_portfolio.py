@@ -138,10 +138,8 @@ def test_the_insurers_tables_follow_from_the_payouts(tmp_path, client):
 
 
 def test_a_simulation_that_the_record_contradicts_says_so(tmp_path, client):
-    # The regions strike together in eight bad years, and move against one another otherwise.
-    rng = np.random.default_rng(0)
-    index = np.repeat(rng.uniform(size=(4, 100)), 2, axis=0) * np.tile([[1], [-1]], (4, 1))
-    index[:, :8] = 5 + rng.uniform(size=(8, 8))
+    # The regions take turns at bad years, which no correlation can make them do.
+    index = np.tile(5 * np.eye(8), 12) + np.random.default_rng(0).uniform(size=(8, 96))
     book = (np.clip(index / 10 - 0.2, 0, 1), index, np.ones(8))
     result = agriscale.run(book_job(tmp_path, {"simulated_years": 3000}, book=book), client=client)
     assert not result.summary["portfolio"]["simulated"]["agrees_with_history"]
@@ -182,7 +180,7 @@ def test_a_premium_below_its_expected_payout_is_flagged(tmp_path, client):
     result = agriscale.run(
         book_job(tmp_path, portfolio, {"pooling": 0}, book=(loss, index, exposure)), client=client
     )
-    assert result.tables["contracts"]["below_expected_payout"].tolist() == [True] + [False] * 7
+    assert result.tables["contracts"]["below_expected_payout"].tolist() == [1] + [0] * 7
     assert any("below the expected payout" in text for text in result.summary["warnings"])
 
 

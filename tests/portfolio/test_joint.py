@@ -107,10 +107,11 @@ def test_a_joint_design_keeps_every_limit_at_its_true_premiums(case, worst_zone,
         assert np.isfinite(risks).all() or rules.allocation == "given"
 
 
-@pytest.mark.parametrize("max_cvar", [None, 0.31])
+@pytest.mark.parametrize("max_cvar", [None, 0.28])
 @pytest.mark.parametrize("worst_zone", [False, True])
 def test_given_shares_of_capital_above_the_cap_are_the_published_models(worst_zone, max_cvar):
     book, joint = small_book(5, 50, seed=2), JointRules(worst_zone)
+    book = Book(*(table[::2] for table in vars(book).values())) if max_cvar else book
     rules = rules_for(0.08, 0.2, "premium-cap", "given", joint, max_cvar=max_cvar)
     priced = design(book, rules)
     assert (priced.joint.solved, priced.joint.converged) == ("joint-lp", True)
@@ -241,7 +242,7 @@ def test_exact_and_pooled_contracts_lose_nothing_by_being_joint(case, pooling):
 @pytest.mark.parametrize("rule", RULES)
 def test_exact_contracts_close_on_a_bound_that_the_joint_lp_cannot_beat(rule):
     book = small_book(40)
-    lp = rules_for(0.3, 0.3, rule, joint=JointRules(False, 1e-4))
+    lp = rules_for(0.22, 0.1, rule, joint=JointRules(False, 1e-4))
     exact = lp.with_terms(exact=True)
     found, alone = design(book, exact), design(book, replace(exact, joint=None))
     assert (found.joint.solved, found.joint.converged) == ("year-prices", True)

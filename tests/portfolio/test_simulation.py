@@ -8,7 +8,7 @@ from agriscale.portfolio.exceedance import (
     range_in_short_records,
     return_period_payouts,
 )
-from tests import definitions
+from agriscale.risk import cvar
 
 
 def known_world(n_regions, n_years, degrees, seed=0):
@@ -73,8 +73,18 @@ def test_margins_keep_the_mean_of_the_record_and_pass_its_greatest_value():
 
 def test_gaps_and_a_constant_index_do_not_loosen_the_ties_between_regions():
     index = known_world(40, 98, 6)
-    whole = definitions.cvar(simulated(fit_copula(index), 3), 0.05)
+    whole = cvar(simulated(fit_copula(index), 3), 0.05)
     index[np.random.default_rng(0).random(index.shape) < 0.2] = np.nan
     copula = fit_copula(np.vstack([index, np.ones(98)]))
-    assert definitions.cvar(simulated(copula, 3), 0.05) == pytest.approx(whole, rel=0.1)
+    assert cvar(simulated(copula, 3), 0.05) == pytest.approx(whole, rel=0.1)
     np.testing.assert_array_equal(copula.indices(0, 0, 0)[-1], 1)
+
+
+def test_droughts_that_are_wider_than_good_seasons_keep_their_capital():
+    def world(n_years, seed):
+        rng = np.random.default_rng(seed)
+        return rng.exponential(size=n_years) + 0.7 * rng.normal(size=(30, n_years))
+
+    truth = np.clip(0.2 * world(50_000, 0) - 0.3, 0, 1).sum(axis=0)
+    found = simulated(fit_copula(world(1500, 1)), 30)
+    np.testing.assert_allclose(cvar(found, 0.05), cvar(truth, 0.05), rtol=0.08)

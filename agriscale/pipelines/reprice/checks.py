@@ -135,7 +135,7 @@ def check_design(study: Study, design: Design, contracts: pd.DataFrame, notes: N
         )
     if (status == "no-cover").any() and not ((status == "ok").any() or design.withheld):
         notes.warn("No region gets any cover: on this index no contract is worth its premium.")
-    if (cheap := contracts["below_expected_payout"].to_numpy()).any():
+    if (cheap := contracts["below_expected_payout"].to_numpy() == 1).any():
         notes.warn(
             f"The premium is below the expected payout in {which(study.regions[cheap])}, "
             "through the loading or a negative share of capital."

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from agriscale.arrays import Floats, last_known
-from agriscale.data import pivot
 from agriscale.data.notes import Notes
 from agriscale.data.panel import REFERENCE, build_panel, feature_names
+from agriscale.data.pivot import ABOUT, about_numbers
 from agriscale.data.places import read_places
 from agriscale.data.scenarios import read_scenarios
 from agriscale.engine.cluster import Engine
@@ -81,8 +81,8 @@ def _as_study(job: RepriceJob, panel: xr.Dataset) -> Study:
     regions, years = panel.region.values, panel.year.values
     group, share = job.portfolio.group, job.portfolio.share
     about = (
-        None if group is None else panel[pivot.ABOUT + group].values,
-        None if share is None else pivot.about_numbers(panel, share),
+        None if group is None else panel[ABOUT + group].values,
+        None if share is None else about_numbers(panel, share),
     )
     return Study(
         job, regions, years, outcome, weather, names, layout, size, reference, places, *about

@@ -48,6 +48,7 @@ def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.Dat
     has_contract = np.isfinite(priced.slope)
     loss = np.where(np.isfinite(book.index), book.loss, np.nan)
     net = loss - dataset["payout"].values + priced.premium[:, None]
+    cheap = priced.premium < priced.expected_payout * (1 - 1e-9)
     table = pd.DataFrame(
         {
             "region": study.regions,
@@ -66,7 +67,7 @@ def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.Dat
             "cvar_before": cvar_of_known(loss, terms.tail),
             "cvar_after": cvar_of_known(net, terms.tail),
             "frequency": known_mean(np.sign(dataset["payout"].values)),
-            "below_expected_payout": priced.premium < priced.expected_payout * (1 - 1e-9),
+            "below_expected_payout": np.where(has_contract, cheap, np.nan),
         }
     )
     if terms.max_cvar is not None:

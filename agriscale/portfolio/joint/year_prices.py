@@ -83,7 +83,9 @@ def price_by_year_prices(
     bound, left = math.nan, gap(nearest)
     at_cap = (priced.premium > _AT_CAP * rules.terms.max_premium).any()
     # With gaps, a region's prices are not quite the book's, and their sum is no bound.
-    if not (rules.pooling or at_cap) and (model.coverage == 1).all() and model.rebate_is_whole:
+    known = np.isfinite(book.index[model.members])
+    no_gaps = (known == known[0]).all()
+    if no_gaps and model.rebate_is_whole and not (rules.pooling or at_cap):
         bound = min(_bound(pricer, rules, model, nearest.tail, blocks), objective)
         bound = bound if relative_gap(objective, bound) <= left + 1e-7 else math.nan
     outcome = JointOutcome(
