@@ -1,0 +1,1 @@
+"""Loss distributions, layers, premium principles and credibility, on plain arrays."""
