@@ -10,6 +10,20 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_] | Any  # NumPy's stubs do not know that any(axis=...) gives an array
 
 
+_VALUES_AT_ONCE = 250_000
+
+
+def row_blocks(table: np.ndarray) -> list[slice]:
+    """Slices of the first axis, so that work on a huge table needs little room besides."""
+    rows = max(_VALUES_AT_ONCE * len(table) // max(table.size, 1), 1)
+    return [slice(start, start + rows) for start in range(0, max(len(table), 1), rows)]
+
+
+def only_where(kept: Mask, table: Floats) -> Floats:
+    """NaN elsewhere. If that changes nothing it is the table itself, and no copy."""
+    return table if (kept | np.isnan(table)).all() else np.where(kept, table, np.nan)
+
+
 def as_floats(values: ArrayLike) -> Floats:
     """Double precision, with the masked entries of a masked array as NaN."""
     if isinstance(values, np.ma.MaskedArray):

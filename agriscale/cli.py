@@ -65,15 +65,16 @@ def _parser() -> argparse.ArgumentParser:
     kind.add_argument(
         "kind", nargs="?", choices=KINDS, default=DEFAULT_KIND, help="the kind of job"
     )
-    job = argparse.ArgumentParser(add_help=False)
-    job.add_argument("job", metavar="JOB", help="a job file (TOML)")
-    job.add_argument(
+    override = argparse.ArgumentParser(add_help=False)
+    override.add_argument(
         "--set",
         action="append",
         default=[],
         metavar="TABLE.KEY=VALUE",
         help="replace a key of the job file; may be repeated",
     )
+    job = argparse.ArgumentParser(add_help=False, parents=[override])
+    job.add_argument("job", metavar="JOB", help="a job file (TOML)")
     cluster = argparse.ArgumentParser(add_help=False)
     place = cluster.add_mutually_exclusive_group()
     place.add_argument(
@@ -110,8 +111,49 @@ def _parser() -> argparse.ArgumentParser:
     ingest.set_defaults(command=_ingest)
     run = add("run", "run a job", job, cluster)
     run.set_defaults(command=_run)
-    for writer in (ingest, run):
-        writer.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
+    schedule = add(
+        "schedule", "run a job into a dated folder, unless nothing has changed", job, cluster
+    )
+    schedule.add_argument(
+        "--max-move",
+        type=_not_negative,
+        metavar="SHARE",
+        help="fail, and leave the pointer, if premiums move more than this; 0.1 is 10%%",
+    )
+    schedule.add_argument(
+        "--accept", action="store_true", help="move the pointer however far premiums moved"
+    )
+    schedule.set_defaults(command=_schedule)
+    for writer in (ingest, run, schedule):
+        writer.add_argument(
+            "--out", required=True, metavar="DIR", help="a folder or URL to write to"
+        )
+
+    settle = add(
+        "settle", "say what a run's contracts pay on a season's weather", override, cluster
+    )
+    settle.add_argument("run", metavar="DIR", help="a run, or a folder of dated runs")
+    settle.add_argument(
+        "--weather",
+        required=True,
+        action="append",
+        metavar="FILE",
+        help="once for each source of the job",
+    )
+    settle.add_argument(
+        "--year",
+        required=True,
+        type=_positive,
+        metavar="Y",
+        help="the year in which the season ends",
+    )
+    settle.set_defaults(command=_settle)
+    compare = add("compare", "say whose premiums moved between two runs, and why")
+    compare.add_argument("old", metavar="OLD", help="a run, or a folder of dated runs")
+    compare.add_argument("new", metavar="NEW", help="likewise")
+    compare.set_defaults(command=_compare)
+    for writer in (settle, compare):
+        writer.add_argument("--out", required=True, metavar="FILE.csv", help="the table to write")
     return parser
 
 
@@ -151,9 +193,9 @@ def _demo(arguments: argparse.Namespace) -> str:
 
 
 def _init(arguments: argparse.Namespace) -> str:
-    from agriscale.pipelines import jobs
+    from agriscale.pipelines.kinds import template
 
-    text, path = jobs.template(arguments.kind), Path(arguments.out)
+    text, path = template(arguments.kind), Path(arguments.out)
     if arguments.out == "-":
         return text.rstrip()
     if path.exists():
@@ -175,7 +217,7 @@ def _ingest(arguments: argparse.Namespace) -> str:
 
     with _engine(arguments) as engine:
         account = jobs.ingest(jobs.load_job(arguments.job, arguments.set), arguments.out, engine)
-    return f"{account}\nWrote {Path(arguments.out, 'panel.zarr')}"
+    return f"{account}\nWrote {_shown(arguments.out)}/panel.zarr"
 
 
 def _run(arguments: argparse.Namespace) -> str:
@@ -183,6 +225,42 @@ def _run(arguments: argparse.Namespace) -> str:
 
     with _engine(arguments) as engine:
         result = jobs.execute(jobs.load_job(arguments.job, arguments.set), arguments.out, engine)
-    return (
-        f"{result}\nResults are in {arguments.out}; start with {Path(arguments.out, 'report.html')}"
-    )
+    out = _shown(arguments.out)
+    study = f"\nThe study's variants are in {out}/study.csv" if result.job.study else ""
+    return f"{result}{study}\nResults are in {out}; start with {out}/report.html"
+
+
+def _schedule(arguments: argparse.Namespace) -> str:
+    from agriscale.pipelines.jobs import load_job
+    from agriscale.pipelines.schedule import run_scheduled
+
+    job = load_job(arguments.job, arguments.set)
+    with _engine(arguments) as engine:
+        return run_scheduled(job, arguments.out, engine, arguments.max_move, arguments.accept)
+
+
+def _settle(arguments: argparse.Namespace) -> str:
+    from agriscale.data import stored_run
+    from agriscale.pipelines.reprice.settle import settle
+
+    run = stored_run.open_run(arguments.run)
+    with _engine(arguments) as engine:
+        settled = settle(run, arguments.weather, arguments.year, arguments.set, engine)
+    stored_run.write_table(settled.table, arguments.out, [run], arguments.weather)
+    return f"{settled.text}\nWrote {_shown(arguments.out)}"
+
+
+def _compare(arguments: argparse.Namespace) -> str:
+    from agriscale.data import stored_run
+    from agriscale.pipelines.reprice.compare import compare, describe
+
+    old, new = stored_run.open_run(arguments.old), stored_run.open_run(arguments.new)
+    table = compare(old, new)
+    stored_run.write_table(table, arguments.out, [old, new])
+    return f"{describe(table, old, new)}\nWrote {_shown(arguments.out)}"
+
+
+def _shown(path: str) -> str:
+    from agriscale.data.files import without_secrets
+
+    return without_secrets(path).rstrip("/")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agriscale.arrays import Floats, as_floats
+from agriscale.arrays import Floats, as_floats, row_blocks
 from agriscale.errors import InputError
 
 __all__ = ["cvar", "evar", "var"]
@@ -93,10 +93,11 @@ def tail_weights(losses: ArrayLike, tail: float, weights: ArrayLike | None = Non
 
 def cvar_of_known(losses: Floats, tail: float) -> Floats:
     """The CVaR of each row of a table over its known values; NaN for a row with none."""
-    known = np.isfinite(losses)
-    rows = known.any(axis=-1)
-    result = np.full(rows.shape, np.nan)
-    result[rows] = cvar(losses[rows], tail, known[rows])
+    result = np.full(len(losses), np.nan)
+    for block in row_blocks(losses):
+        known = np.isfinite(losses[block])
+        rows = known.any(axis=-1)
+        result[block][rows] = cvar(losses[block][rows], tail, known[rows])
     return result
 
 

@@ -29,8 +29,12 @@ def job(tmp_path, monkeypatch):
     return settings
 
 
-def contents(folder):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+def contents(folder, hidden=None):
+    return {
+        path: path.read_bytes()
+        for path in Path(folder).rglob("*")
+        if path.is_file() and hidden not in path.parts
+    }
 
 
 def test_the_demo_runs_on_worker_processes_and_says_that_it_is_synthetic(tmp_path):
@@ -121,7 +125,7 @@ def test_a_failed_write_leaves_earlier_results_whole(job, scheduler, monkeypatch
     monkeypatch.setattr(stores, "write_json", full_disk)
     assert main(run) == 1
     assert "No space left" in capsys.readouterr().err
-    assert contents("out") == earlier
+    assert contents("out", hidden=".agriscale") == earlier
 
 
 def test_results_never_overwrite_a_users_file(job, capsys):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agriscale import locks
 from agriscale.arrays import Floats
 from agriscale.contracts.batch import NO_TILT, design_all
 from agriscale.contracts.sample import sort_scenarios
@@ -112,7 +113,8 @@ def solve(
         from agriscale.contracts.reference import solve_reference  # cvxpy is slow to import
 
         rows = zip(losses, indices, likelihoods, strict=True)
-        solutions = np.array([solve_reference(*row, terms) for row in rows]).reshape(-1, 4).T
+        with locks.CVXPY:
+            solutions = np.array([solve_reference(*row, terms) for row in rows]).reshape(-1, 4).T
     slope, intercept, value, cost = solutions.reshape(4, *shape[:-1])
     return Contracts(slope, intercept, value if objective == "min-cvar" else cost)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agriscale.arrays import Floats
+from agriscale.arrays import Floats, row_blocks
 from agriscale.compiled import helper
 from agriscale.contracts.terms import Terms
 
@@ -49,12 +49,13 @@ class Sample(NamedTuple):
 
 
 def sort_scenarios(loss: Floats, index: Floats, sign: float) -> SortedScenarios:
-    order = np.argsort(-sign * index, axis=-1, kind="stable")
-    return SortedScenarios(
-        level=np.ascontiguousarray(sign * np.take_along_axis(index, order, axis=-1)),
-        loss=np.ascontiguousarray(np.take_along_axis(loss, order, axis=-1)),
-        scenario=np.ascontiguousarray(order, dtype=np.int32),
-    )
+    shape = index.shape
+    level, ranked, scenario = np.empty(shape), np.empty(shape), np.empty(shape, np.int32)
+    for rows in row_blocks(index):
+        scenario[rows] = order = np.argsort(-sign * index[rows], axis=-1, kind="stable")
+        level[rows] = sign * np.take_along_axis(index[rows], order, axis=-1)
+        ranked[rows] = np.take_along_axis(loss[rows], order, axis=-1)
+    return SortedScenarios(level, ranked, scenario)
 
 
 @helper

@@ -45,4 +45,6 @@ def make_terms(
 
 def payout(index: Floats, slope: Floats, intercept: Floats, max_payout: float) -> Floats:
     """What contracts of shape (...) pay on an index of shape (..., scenarios). NaN stays NaN."""
-    return np.clip(slope[..., None] * index + intercept[..., None], 0.0, max_payout)
+    line = slope[..., None] * index
+    line += intercept[..., None]
+    return np.clip(line, 0.0, max_payout, out=line)

@@ -1,91 +1,162 @@
-"""An output folder. New results are written aside, and replace the old only when whole."""
+"""An output folder. New results are written aside, and replace the old only when whole.
+
+Work in progress lives in the hidden folder `.agriscale`, which a finished run removes.
+"""
 
 import json
-import shutil
-import tempfile
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
+from pathlib import PurePath
 
-from agriscale.data.files import is_url
+from agriscale.data.blocks import Blocks
+from agriscale.data.lease import Lease
+from agriscale.data.storage import PARTIAL, Place
 from agriscale.errors import InputError, RunError, some
 
-SUMMARY, PANEL = "summary.json", "panel.zarr"
-# The old summary goes by this name while files are swapped, so that a folder whose swap was cut
-# short is known for ours, and is not taken for complete.
-_RETIRED_SUMMARY = ".summary.replaced.json"
+SUMMARY, PANEL, RESULTS, JOB = "summary.json", "panel.zarr", "results.zarr", "job.toml"
+_WORK = ".agriscale"
 
 
 class RunFolder:
-    """Checks at once, before any work, that writing `outputs` would lose nothing of the user's."""
+    """Holds a folder for one run. On entry it checks that `outputs` would overwrite no user's file.
 
-    def __init__(self, path: str | Path, outputs: Collection[str], inputs: Collection[str]) -> None:
-        if is_url(str(path)):
-            raise InputError("Results go to a folder on this machine. Give a path, not a URL.")
-        self.path = Path(path).expanduser().resolve()
-        nearest = next(folder for folder in (self.path, *self.path.parents) if folder.exists())
-        if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file. Choose a folder for the results.")
-        self._earlier = self._earlier_outputs()
-        if SUMMARY not in outputs and SUMMARY in self._earlier:
-            raise InputError(
-                f"{self.path} holds a run, which would no longer match its panel. Choose another "
-                "folder."
+    What the run has finished is kept under its `fingerprint` until it is published.
+    """
+
+    def __init__(
+        self, place: Place, outputs: Collection[str], inputs: Collection[str], fingerprint: str
+    ) -> None:
+        self.place, self._outputs, self._inputs = place, outputs, inputs
+        self._work, self._own = place / _WORK, f"run-{fingerprint[:24]}"
+        self._journal, self._previous = self._work / "swap.json", self._work / "previous"
+        self.staged = self._work / self._own / "staged"
+        self.blocks = Blocks(self._work / self._own / "blocks")
+        self._lease, self._opened = Lease(self._work, str(place)), ExitStack()
+
+    def __enter__(self) -> "RunFolder":
+        with self.place.explaining_failures(), ExitStack() as opened:
+            if not self.place.is_remote:
+                opened.callback(_remove_if_empty, _folders_to_make(self._work))
+            opened.enter_context(self._lease)
+            self._undo_swap()
+            check_folder(self.place, self._outputs, self._inputs)
+            self._opened = opened.pop_all()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
+        with self._opened, suppress(OSError, RunError):
+            if not self._lease.is_held():
+                return
+            if error is None:
+                self.discard_other_work()
+            if error is None or isinstance(error, InputError) or not self.blocks.names():
+                (self._work / self._own).remove()
+
+    def discard_other_work(self) -> None:
+        """Remove what runs of other inputs, settings or versions left unfinished."""
+        for name in set(self._work.names()) - {self._own}:
+            if name.startswith(("run-", "previous")) or name.endswith(PARTIAL):
+                (self._work / name).remove()
+
+    def publish(self, subfolder: str = "") -> None:
+        """Move what is staged into the folder, or into a new folder inside it."""
+        with self.place.explaining_failures():
+            self._lease.confirm()
+            target, new = self._target(subfolder), self.staged.names()
+            check_folder(target, new, self._inputs)
+            old = sorted(earlier_outputs(target), key=SUMMARY.__ne__)
+            journal = {"folder": subfolder, "from": self._own, "old": old, "new": new}
+            try:
+                self._swap(target, old, sorted(new, key=SUMMARY.__eq__), json.dumps(journal))
+            except BaseException:
+                with suppress(OSError, RunError):  # then the next run puts them back
+                    self._undo_swap()
+                raise
+
+    def _swap(self, target: Place, old: list[str], new: list[str], journal: str) -> None:
+        """The summary leaves first and arrives last, and the journal outlives a kill between."""
+        self._previous.remove()
+        if not target.is_remote:
+            for unfinished in list(self.staged.path.rglob(f"*{PARTIAL}")):
+                unfinished.unlink(missing_ok=True)
+            self._journal.write(journal.encode())
+        for name in old:
+            (target / name).put_at(self._previous / name)
+        if target.is_remote:  # those were copies, so nothing needed undoing until now
+            self._journal.write(journal.encode())
+            for name in old:
+                (target / name).remove()
+        for name in new:
+            (self.staged / name).put_at(target / name)
+        self._journal.remove()
+
+    def _undo_swap(self) -> None:
+        """Put back the results that an unfinished swap was replacing."""
+        journal = self._journal.read_json()
+        names = [journal.get("from"), *journal.get("old", ()), *journal.get("new", ())]
+        if all(map(_is_plain_name, [*names, journal.get("folder") or "this"])):
+            target, staged = (
+                self._target(journal["folder"]),
+                self._work / journal["from"] / "staged",
             )
-        taken = [n for n in outputs if n not in self._earlier and (self.path / n).exists()]
-        replaced = [self.path / name for name in {*outputs, *self._earlier}]
-        taken += [p.name for p in replaced if any(Path(i).is_relative_to(p) for i in inputs)]
-        if taken:
-            raise InputError(
-                f"{self.path} holds {some(taken)}, which the results would overwrite. Choose "
-                "another folder, or move them."
-            )
+            if not (target / SUMMARY).exists():
+                # A name that is still in `previous`, or never was old, holds new content if any.
+                for name in journal["new"]:
+                    is_new = name not in journal["old"] or (self._previous / name).exists()
+                    if is_new and target.is_remote:
+                        (target / name).remove()
+                    elif is_new and (target / name).exists() and not (staged / name).exists():
+                        (target / name).put_at(staged / name)
+                for name in reversed(journal["old"]):
+                    if (self._previous / name).exists():
+                        (self._previous / name).put_at(target / name)
+        self._journal.remove()
 
-    @contextmanager
-    def staging(self) -> Iterator[Path]:
-        """A scratch folder whose contents move into place if the block ends without an error."""
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".writing-", dir=self.path) as scratch:
-                fresh = Path(scratch, "new")
-                fresh.mkdir()
-                yield fresh
-                self._swap_in(fresh, Path(scratch))
-        except OSError as error:
-            raise RunError(
-                f"The results cannot be written to {self.path}: {error}. Free some space or "
-                "choose another folder."
-            ) from None
+    def _target(self, subfolder: str) -> Place:
+        return self.place / subfolder if subfolder else self.place
 
-    def _swap_in(self, fresh: Path, discard: Path) -> None:
-        names = sorted((entry.name for entry in fresh.iterdir()), key=SUMMARY.__eq__)
-        if (self.path / SUMMARY).exists():
-            (self.path / SUMMARY).replace(self.path / _RETIRED_SUMMARY)
-        elif SUMMARY in names and not (self.path / _RETIRED_SUMMARY).exists():
-            shutil.copy(fresh / SUMMARY, self.path / _RETIRED_SUMMARY)
-        for name in {*names, *self._earlier}:
-            if (self.path / name).exists():
-                (self.path / name).rename(discard / name)
-        for name in names:
-            (fresh / name).rename(self.path / name)
-        (self.path / _RETIRED_SUMMARY).unlink(missing_ok=True)
 
-    def _earlier_outputs(self) -> set[str]:
-        """The names in the folder that an earlier run or ingest wrote."""
-        for name in (SUMMARY, _RETIRED_SUMMARY):
-            summary = _read_json(self.path / name)
-            if "format_version" in summary and isinstance(summary.get("files"), list):
-                return {
-                    entry.name for entry in self.path.iterdir() if entry.name in summary["files"]
-                }
-        return (
-            {PANEL} if "agriscale_version" in _read_json(self.path / PANEL / ".zattrs") else set()
+def check_folder(place: Place, outputs: Collection[str], inputs: Collection[str]) -> None:
+    """Refuse a folder in which writing `outputs` would lose something of the user's."""
+    earlier, present = earlier_outputs(place), place.names()
+    if outputs and SUMMARY not in outputs and SUMMARY in earlier:
+        raise InputError(
+            f"{place} holds a run, which would no longer match its panel. Choose another folder."
+        )
+    read = [name for name in {*outputs, *earlier} if _holds_any(place / name, inputs)]
+    if taken := sorted({name for name in outputs if name in present} - earlier | set(read)):
+        raise InputError(
+            f"{place} holds {some(taken)}, which the results would overwrite. Choose another "
+            "folder, or move them."
         )
 
 
-def _read_json(path: Path) -> dict:
-    try:
-        document = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return document if isinstance(document, dict) else {}
+def earlier_outputs(place: Place) -> set[str]:
+    """The names in the folder that an earlier run or ingest wrote."""
+    summary = (place / SUMMARY).read_json()
+    if "format_version" in summary and isinstance(summary.get("files"), list):
+        return {name for name in place.names() if name in summary["files"]}
+    return {PANEL} if "agriscale_version" in (place / PANEL / ".zattrs").read_json() else set()
+
+
+def _holds_any(place: Place, paths: Collection[str]) -> bool:
+    return any(PurePath(str(path)).is_relative_to(place.path) for path in paths)
+
+
+def _is_plain_name(name: object) -> bool:
+    return isinstance(name, str) and name not in ("", "..") and PurePath(name).name == name
+
+
+def _folders_to_make(work: Place) -> list[Place]:
+    """The work folder, and those above it that do not exist yet."""
+    missing = [folder for folder in work.path.parents if not folder.exists()]
+    nearest = (missing[-1] if missing else work.path).parent
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file. Choose a folder for the results.")
+    return [work, *map(Place.at, missing)]
+
+
+def _remove_if_empty(folders: list[Place]) -> None:
+    with suppress(OSError):
+        for folder in folders:
+            folder.path.rmdir()

@@ -76,7 +76,7 @@ class Engine:
         """Send a large value to the workers once, to be passed to many tasks."""
         client = self.client
         try:
-            return client.scatter([value], hash=False, broadcast=True)[0]
+            return client.scatter([value], hash=False, broadcast=True, direct=self.is_local)[0]
         except (OSError, KeyError, AssertionError) as error:  # a worker went in mid-transfer
             raise CancelledError from error
 
@@ -130,6 +130,16 @@ class Engine:
                 self._await_workers()
             else:
                 return future.result()  # raises what the task raised
+
+    def gather(self, futures: list[Any]) -> list[Any]:
+        """The results of small tasks, in one transfer."""
+        for future in futures:
+            while not future.done():
+                try:
+                    future.exception(timeout=_POLL_SECONDS)
+                except TimeoutError:
+                    self._await_workers()
+        return list(self.client.gather(futures))
 
     def surviving(self, work: Callable[[], T]) -> T:
         """Do `work`, and do it again if lost workers took shared values with them.

@@ -3,9 +3,12 @@
 import logging
 import pkgutil
 import re
+import signal
 import ssl
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -23,17 +26,20 @@ _CONNECT_SECONDS = 10
 
 def local_client(opened: ExitStack, workers: int | None, processes: bool) -> Any:
     cores = workers or CPU_COUNT
-    cluster = LocalCluster(
-        n_workers=cores if processes else 1,
-        threads_per_worker=1 if processes else cores,
-        processes=processes,
-        host=_LOOPBACK,
-        protocol="tcp://",
-        dashboard_address=f"{_LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-    )
-    return opened.enter_context(Client(opened.enter_context(cluster), set_as_default=False))
+    with _deaf_children() if processes else nullcontext():
+        cluster = opened.enter_context(
+            LocalCluster(
+                n_workers=cores if processes else 1,
+                threads_per_worker=1 if processes else cores,
+                processes=processes,
+                host=_LOOPBACK,
+                protocol="tcp://",
+                dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+        )
+    return opened.enter_context(Client(cluster, set_as_default=False))
 
 
 def remote_client(opened: ExitStack, address: str, tls: str | None) -> Any:
@@ -102,6 +108,20 @@ def check_versions(client: Any) -> None:
             raise other_version(who, "no version", ours)
         if isinstance(answer, str) and answer != ours:
             raise other_version(who, f"version {answer}", ours)
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes started here do not hear Ctrl-C: the client stops them, with no tracebacks."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 def _security(folder: Path) -> Any:

@@ -8,26 +8,54 @@ from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
 import tomli_w
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from agriscale.data import files
 from agriscale.data.delimited import decode
-from agriscale.data.settings import Section
+from agriscale.data.limits import read_job_bytes
+from agriscale.data.settings import Limited, Section, _sources, as_given
 from agriscale.errors import InputError, did_you_mean
 
 AnyJob = TypeVar("AnyJob", bound="Job")
 
 
-class Job(Section):
+class Output(Section):
+    storage_options: dict[str, Any] = Field(default={})
+
+
+def _dotted(table: Any, prefix: str = "") -> Any:
+    """TOML reads ``contract.tail = [...]`` as nested tables."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= (
+            _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return flat
+
+
+class Job(Limited):
     """The keys that every kind of job has."""
 
     kind: str
     seed: Annotated[int, Field(ge=0)] = 0
     synthetic: bool = False
+    output: Output = Field(Output(), exclude=True, repr=False)
+    study: Annotated[dict[str, Any], BeforeValidator(_dotted)] = Field(default={})
 
     def input_paths(self) -> list[str]:
-        return [table["path"] for table in _tables_with_paths(self.model_dump())]
+        return [source.location for _, source in _sources(self) if source.path]
+
+    def given(self) -> dict[str, Any]:
+        """The keys that were set, credentials included."""
+        output = {"output": self.output.model_dump()} if self.output.storage_options else {}
+        return as_given(self) | output
+
+    def shares_panel(self, key: str) -> bool:
+        """Whether the panel stays the same when this key changes."""
+        return key == "seed"
 
     def to_toml(self) -> str:
         """The job with every default filled in, and no credentials."""
@@ -37,13 +65,13 @@ class Job(Section):
         return tomli_w.dumps(settings)
 
     def filled_in(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
+        return self.model_dump(exclude_none=True, exclude=None if self.study else {"study"})
 
 
-def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_job_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> dict[str, Any]:
     file = Path(path).expanduser()
     try:
-        text, guessed = decode(file.read_bytes(), file.name, None)
+        text, guessed = decode(read_job_bytes(file, overrides), file.name, None)
         if guessed:
             raise InputError(f"{file.name} is not UTF-8 text. Save it as UTF-8.")
         return tomllib.loads(text)
@@ -73,13 +101,17 @@ def plain(value: Any) -> Any:
 def apply_override(settings: dict[str, Any], override: str) -> None:
     """Apply one ``table.key=value``. The value is TOML, or else plain text."""
     dotted, equals, text = override.partition("=")
-    *tables, key = dotted.strip().split(".")
-    if not (equals and key and all(tables)):
-        raise InputError(f"--set {override}: write table.key=value, as in contract.tail=0.05.")
+    if not (equals and all(dotted.strip().split("."))):
+        raise InputError(f"--set {dotted}: write table.key=value, as in contract.tail=0.05.")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         value = text.strip()
+    set_key(settings, dotted, value)
+
+
+def set_key(settings: dict[str, Any], dotted: str, value: Any) -> None:
+    *tables, key = dotted.strip().split(".")
     place: Any = settings
     for name in [*tables, None]:
         if isinstance(place, list):
@@ -127,7 +159,13 @@ def _explain(errors: Sequence[ErrorDetails], model: type[Job], settings: dict[st
     wish = ", or ".join(dict.fromkeys(wishes)).replace("Input should", "it should")
     if isinstance(error["input"], dict):
         return f"in [{key}], {wish}." if key else f"{wish}."
-    return f"{key} = {error['input']!r:.80} is not allowed: {wish}."
+    given = error["input"]
+    if "storage_options" in steps or (
+        isinstance(given, list) and any(isinstance(i, dict) for i in given)
+    ):
+        return f"{key} is not allowed as it is: {wish}."  # it may hold credentials
+    given = files.without_secrets(given) if isinstance(given, str) else given
+    return f"{key} = {given!r:.80} is not allowed: {wish}."
 
 
 def _steps_in(settings: Any, location: Sequence[int | str], *, missing: bool) -> list[int | str]:
@@ -153,7 +191,6 @@ def _keys_of(model: type[BaseModel], steps: Sequence[int | str]) -> list[str]:
 
 
 def _tables_with_paths(value: Any) -> list[dict[str, Any]]:
-    if isinstance(value, dict) and isinstance(value.get("path"), str):
-        return [value]
+    own = [value] if isinstance(value, dict) and isinstance(value.get("path"), str) else []
     inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return [table for item in inside for table in _tables_with_paths(item)]
+    return own + [table for item in inside for table in _tables_with_paths(item)]

@@ -33,12 +33,18 @@ class Pricer:
     """
 
     def __init__(self, book: Book, sign: float) -> None:
-        self.book = replace(
-            book, index=np.array(book.index, order="C"), exposure=np.array(book.exposure)
+        index, exposure = (
+            np.require(a, requirements=["C", "W"]) for a in (book.index, book.exposure)
         )
-        self.scenarios = sort_scenarios(book.loss, book.index, sign)
-        self._sign = sign
+        self.book, self._sign = replace(book, index=index, exposure=exposure), sign
         self._designs: dict[tuple[str, Terms], Floats] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Book, float]]:
+        return Pricer, (self.book, self._sign)  # sorting again is cheaper than sending the result
+
+    @cached_property
+    def scenarios(self) -> SortedScenarios:
+        return sort_scenarios(self.book.loss, self.book.index, self._sign)
 
     def price(
         self, rules: PricingRules, weights: Floats | None = None, guess: Floats | None = None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agriscale.arrays import Floats, Ints, ratio
+from agriscale.arrays import Floats, Ints, ratio, row_blocks
 from agriscale.risk import cvar_of_known
 
 _MOST_RESAMPLED = 25_000
@@ -25,13 +25,24 @@ def score_held_out(
     Premiums are first rescaled to `loading` times the payouts, so that under-pricing cannot
     pass for protection. The loss ratio is that before the rescaling.
     """
-    scored = np.isfinite(loss + payout + premium + exposure[:, None])
-    loss, payout, premium = (np.where(scored, table, np.nan) for table in (loss, payout, premium))
-    loss_ratio = _loss_ratio(payout, premium, exposure)
-    rescaled = rescaled_premium(payout, premium, exposure, loading)
-    before = np.nansum(exposure * cvar_of_known(loss, tail))
-    after = np.nansum(exposure * cvar_of_known(loss - payout + rescaled, tail))
-    return HeldOutScore(float(1 - ratio(after, before)), loss_ratio, int(scored.sum()))
+
+    def scored(rows: slice) -> Floats:
+        tables = np.array([loss[rows], payout[rows], premium[rows]])
+        return np.where(np.isfinite(tables.sum(axis=0) + exposure[rows, None]), tables, np.nan)
+
+    blocks, size = row_blocks(loss), np.nan_to_num(exposure)
+    _, paid, charged = np.sum(
+        [np.nansum(scored(rows), axis=2) @ size[rows] for rows in blocks], axis=0
+    )
+    loss_ratio = float(ratio(paid, charged))
+    before, after, count = 0.0, 0.0, 0
+    for rows in blocks:
+        own_loss, own_payout, own_premium = scored(rows)
+        net = own_loss - own_payout + own_premium * loading * np.nan_to_num(loss_ratio)
+        before += np.nansum(size[rows] * cvar_of_known(own_loss, tail))
+        after += np.nansum(size[rows] * cvar_of_known(net, tail))
+        count += np.isfinite(own_loss).sum()
+    return HeldOutScore(float(1 - ratio(after, before)), loss_ratio, int(count))
 
 
 def resampled_scores(
@@ -49,20 +60,18 @@ def resampled_scores(
     and its draws are moved to centre on the whole book.
     """
 
-    def score(regions: slice, counts: Ints) -> Floats:
-        x, paid, price = (table[regions].repeat(counts, 1) for table in (loss, payout, premium))
+    def score(regions: slice, years: slice | Ints) -> Floats:
+        x, paid, price = (table[regions][:, years] for table in (loss, payout, premium))
         result = score_held_out(x, paid, price, exposure[regions], tail, loading)
         return np.array([result.cvar_reduction, result.loss_ratio])
 
-    kept, once = slice(None, None, loss.size // _MOST_RESAMPLED + 1), np.ones(loss.shape[1], int)
-    shift = score(slice(None), once) - score(kept, once)
-    return np.reshape([score(kept, counts) for counts in draws], (-1, 2)) + shift
+    whole, kept = slice(None), slice(None, None, loss.size // _MOST_RESAMPLED + 1)
+    shift = score(whole, whole) - score(kept, whole)
+    years = np.arange(loss.shape[1])
+    return np.reshape([score(kept, years.repeat(counts)) for counts in draws], (-1, 2)) + shift
 
 
 def rescaled_premium(payout: Floats, premium: Floats, exposure: Floats, loading: float) -> Floats:
     """Premiums times the one factor that makes their total `loading` times the payouts."""
-    return premium * loading * np.nan_to_num(_loss_ratio(payout, premium, exposure))
-
-
-def _loss_ratio(payout: Floats, premium: Floats, exposure: Floats) -> float:
-    return float(ratio(*(np.nansum(exposure[:, None] * table) for table in (payout, premium))))
+    paid, charged = (np.nansum(exposure[:, None] * table) for table in (payout, premium))
+    return premium * loading * np.nan_to_num(ratio(paid, charged))

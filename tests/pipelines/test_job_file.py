@@ -5,7 +5,7 @@ import pytest
 from pydantic import BaseModel
 
 from agriscale import InputError, load_job
-from agriscale.pipelines import jobs
+from agriscale.pipelines import kinds
 from agriscale.pipelines.reprice.settings import RepriceJob
 from tests.conftest import ROOT
 
@@ -40,7 +40,7 @@ def test_mistakes_are_named_with_their_cure(override, words):
 
 
 def test_paths_start_from_the_job_file_and_overrides_are_toml(tmp_path):
-    (tmp_path / "job.toml").write_text(jobs.template("reprice"))
+    (tmp_path / "job.toml").write_text(kinds.template("reprice"))
     job = load_job(tmp_path / "job.toml", ["weather.path=rain.csv", "season.months=[11, 12, 1]"])
     assert job.weather[0].path == str(tmp_path / "rain.csv")
     assert job.season.months == [11, 12, 1]
@@ -48,7 +48,7 @@ def test_paths_start_from_the_job_file_and_overrides_are_toml(tmp_path):
 
 
 def test_the_template_shows_the_defaults(tmp_path):
-    template = load_job(tomllib.loads(jobs.template("reprice"))).filled_in()
+    template = load_job(tomllib.loads(kinds.template("reprice"))).filled_in()
     for table in ("contract", "portfolio", "bootstrap", "validation"):
         assert template[table] == load_job(JOB).filled_in()[table]
 

@@ -10,8 +10,12 @@ from tests.pipelines.check_run import check_against_definitions
 
 
 def midwest_job(public_data, *overrides):
-    paths = {"yields": "corn_yields.csv", "weather": "weather_monthly.csv.gz"}
-    moved = [f"{table}.path={public_data / 'midwest' / name}" for table, name in paths.items()]
+    paths = {
+        "yields": "midwest/corn_yields.csv",
+        "weather": "midwest/weather_monthly.csv.gz",
+        "regions": "boundaries/us_counties.geojson",
+    }
+    moved = [f"{table}.path={public_data / name}" for table, name in paths.items()]
     quick = ["contract.frontier=[]", "validation.resamples=10", "bootstrap.replicates=4"]
     return agriscale.load_job(ROOT / "jobs" / "midwest.toml", [*moved, *quick, *overrides])
 

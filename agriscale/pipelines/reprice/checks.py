@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pandas as pd
 
-from agriscale.arrays import Floats
 from agriscale.data.notes import Notes
 from agriscale.errors import InputError, counted, some, which
 from agriscale.index.skill import LEAST_SKILL, skill_score
@@ -54,6 +53,28 @@ def check_study(study: Study, fit: Fit, notes: Notes) -> None:
             )
     _check_years(study, fit, notes)
     _check_region_columns(study, fit, notes)
+    _check_size(study, fit, notes)
+
+
+def _check_size(study: Study, fit: Fit, notes: Notes) -> None:
+    settings, (n_regions, n_years) = study.job.bootstrap, study.outcome.shape
+    study.job.limits.check_result(
+        f"The results of {n_regions:,} regions and {counted(settings.replicates, 'replicate')}",
+        settings.replicates * (3 * n_regions + n_years) + 6 * n_regions * n_years,
+        "Lower bootstrap.replicates",
+    )
+    indexed = int(np.isfinite(fit.book.index).any(axis=0).sum())
+    if settings.replicates and settings.block_years > max(indexed // 4, 1):
+        raise InputError(
+            f"bootstrap.block_years = {settings.block_years} leaves under four blocks in {indexed} "
+            f"years, so intervals would be far too narrow. Keep it to {indexed // 4} or less."
+        )
+    if study.stride > 1:
+        notes.say(
+            f"The book is large, so one region in {study.stride} stands for it where the pooling "
+            "and the uncertainty load are chosen, and in the frontier, the yardsticks and the "
+            "tables of performance and basis risk."
+        )
 
 
 def _check_region_columns(study: Study, fit: Fit, notes: Notes) -> None:
@@ -167,7 +188,9 @@ def _check_skill(study: Study, design: Design, notes: Notes) -> None:
     fit, skill = design.fit, design.fit.skill
     if skill is None:
         # A given index was not cross-validated, so its score needs no allowance for that.
-        skill = design.rules.terms.sign * skill_score(fit.book.index, fit.signed_loss)
+        skill = design.rules.terms.sign * skill_score(
+            fit.book.index[:: study.stride], fit.signed_loss[:: study.stride]
+        )
         if skill < -2:
             other = "down" if study.job.contract.direction == "up" else "up"
             notes.warn(
@@ -187,7 +210,7 @@ def _check_skill(study: Study, design: Design, notes: Notes) -> None:
         )
 
 
-def check_replicates(replicates: Replicates, in_book: np.ndarray, notes: Notes) -> int:
+def check_replicates(replicates: Replicates, n_in_book: int, notes: Notes) -> int:
     """Count the cases of a region without a contract in a replicate."""
     if unsettled := int((~replicates.converged).sum()):
         notes.warn(
@@ -195,18 +218,17 @@ def check_replicates(replicates: Replicates, in_book: np.ndarray, notes: Notes) 
             f"{counted(len(replicates.converged), 'bootstrap replicate')}. They count with the "
             "best contracts found, which keep every limit."
         )
-    if unsolved := int(np.isnan(replicates.premium[:, in_book]).sum()):
+    if unsolved := int(replicates.unsolved.sum()):
         notes.warn(
-            f"In {unsolved:,} of {replicates.premium[:, in_book].size:,} cases a region had no "
+            f"In {unsolved:,} of {n_in_book * len(replicates.unsolved):,} cases a region had no "
             "contract in a bootstrap replicate: it was infeasible, or none of its years was drawn. "
             "Its interval comes from its other replicates."
         )
     return unsolved
 
 
-def check_validation(score: HeldOutScore, loss: Floats, paid: Floats, notes: Notes) -> None:
-    """`loss` holds the held-out losses that have an index, and `paid` their payouts."""
-    if unscored := int((np.isfinite(loss) & np.isnan(paid)).sum()):
+def check_validation(score: HeldOutScore, unscored: int, notes: Notes) -> None:
+    if unscored:
         notes.warn(
             f"{counted(unscored, 'held-out region-year')} are not scored: without them the region "
             "had too few years, or no feasible contract."

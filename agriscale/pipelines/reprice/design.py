@@ -40,17 +40,22 @@ class Design:
         return replace(self, priced=redesign_jointly(self.pricer, self.rules, self.separate))
 
 
-def submit_design(engine: Engine, study: Study, shared: Any, fold: Fold) -> Any:
-    """The future of a separate `Design`. `shared` is the study on the workers."""
+def submit_fitting(engine: Engine, study: Study, shared: Any, fold: Fold) -> tuple[Any, Any]:
+    """A fold's `Fit` and `Tuning`, or their futures. `shared` is the study on the workers.
+
+    The fit is None where `finish_design` had better make it itself.
+    """
     job = study.job
-    fit, tuning = engine.submit(fit_book, shared, fold), Tuning(job.poolings[0])
-    if job.estimates_load or len(job.poolings) > 1:
-        trials = [engine.submit(_try_inner_fold, shared, inner) for inner in fold.inner_folds()]
-        tuning = engine.submit(tune, shared, fold, fit, trials)
-    return engine.submit(finish_design, shared, fold, fit, tuning)
+    if not job.estimates_load and len(job.poolings) == 1:
+        return None, Tuning(job.poolings[0])
+    sample = shared if study.stride == 1 else engine.submit(Study.sample, shared)
+    fit = engine.submit(fit_book, sample, fold)
+    trials = [engine.submit(_try_inner_fold, sample, inner) for inner in fold.inner_folds()]
+    return fit if study.stride == 1 else None, engine.submit(tune, sample, fold, fit, trials)
 
 
-def finish_design(study: Study, fold: Fold, fit: Fit, tuning: Tuning) -> Design:
+def finish_design(study: Study, fold: Fold, fit: Fit | None, tuning: Tuning) -> Design:
+    fit = fit or fit_book(study, fold)
     pricer, rules = _pricer(study, fit, fold.training), _rules(study, fit, tuning)
     withheld = fit.skill is not None and fit.skill < LEAST_SKILL and study.job.index.require_skill
     rules = rules.with_terms(max_premium=0.0) if withheld else rules

@@ -8,12 +8,11 @@ import numpy as np
 
 from agriscale.arrays import Floats, known_mean, ratio
 from agriscale.engine.draws import draw_years
-from agriscale.pipelines.reprice.bootstrap import interval
 from agriscale.pipelines.reprice.design import Design
-from agriscale.pipelines.reprice.offers import Offers, cover_tables
+from agriscale.pipelines.reprice.offers import Offers, compared_offers, cover_tables
 from agriscale.pipelines.reprice.study import Study
 from agriscale.portfolio import performance
-from agriscale.portfolio.scores import resampled_scores, rescaled_premium, score_held_out
+from agriscale.portfolio.scores import rescaled_premium, score_held_out
 from agriscale.risk import cvar_of_known
 
 Row = dict[str, Any]
@@ -36,46 +35,36 @@ class Evaluation:
     headlines: Row
 
 
-def evaluate(study: Study, design: Design, offers: Sequence[Offers], sample: str) -> Evaluation:
-    scorer = _Scorer(study, design, offers)
+def evaluate(study: Study, design: Design, offers: Sequence[Offers] | None) -> Evaluation:
+    """`offers` are the compared ones of the folds. Without them it scores the design in sample."""
+    sample = "in-sample" if offers is None else "held-out"
+    scorer = _Scorer(study, design, offers or [compared_offers(study, design, study.all_years)])
     if not (scorer.scored.any(axis=1) * scorer.exposure).any():
         return Evaluation([], [], [], {})
     tables = (scorer.performance(), scorer.basis_risk(), scorer.frontier())
     rows, basis_risk, frontier = ([{"sample": sample} | row for row in each] for each in tables)
     own = {row["measure"]: row["value"] for row in rows if row["cover"] == "contract"}
     headlines = {name: own[name] for name in _HEADLINES}
-    if sample == "held-out":
-        headlines |= scorer.intervals()
     return Evaluation(rows, basis_risk, frontier, headlines)
 
 
 class _Scorer:
     def __init__(self, study: Study, design: Design, offers: Sequence[Offers]) -> None:
-        self.job, self.offers, self.book = study.job, offers, design.fit.book
+        fit = design.fit.sample(study.stride)
+        self.job, self.offers, self.book = study.job, offers, fit.book
+        self.insured = float(np.nansum(design.fit.book.exposure))
         self.terms, self.exposure = study.job.contract, np.nan_to_num(self.book.exposure)
         contract = cover_tables(offers, "contract", self.terms.max_payout)
         self.scored = np.isfinite(self.book.loss + contract[0])
-        self.loss, self.signed = (self._scored(t) for t in (self.book.loss, design.fit.signed_loss))
+        self.loss, self.signed = (self._scored(t) for t in (self.book.loss, fit.signed_loss))
         years = self.scored.any(axis=0)
         resamples = range(self.job.validation.resamples if years.any() else 0)
         self.draws = np.array([draw_years(self.job.seed, n, years) for n in resamples], dtype=float)
 
-    def intervals(self) -> Row:
-        terms, cover = self.terms, self._cover("contract")
-        scores = resampled_scores(
-            self.loss, *cover, self.exposure, terms.tail, terms.loading, self.draws.astype(int)
-        )
-        return {
-            f"{name}_{end}": value
-            for end, values in zip(
-                ("low", "high"), interval(scores, self.job.bootstrap.level), strict=True
-            )
-            for name, value in zip(("cvar_reduction", "loss_ratio"), values, strict=True)
-        }
-
     def performance(self) -> Iterator[Row]:
         paid, premium = self._cover("contract")
         expected = known_mean(paid)
+        scored_share = self.exposure[self.scored.any(axis=1)].sum() / self.exposure.sum()
         covers = {
             "none": (0 * paid, 0 * paid),
             "contract": (paid, premium),
@@ -98,7 +87,7 @@ class _Scorer:
                     "standard_error": _deviation(draws[name]),
                 }
                 if name not in _SHAPES:
-                    row["amount"] = value * self.exposure[self.scored.any(axis=1)].sum()
+                    row["amount"] = value * self.insured * scored_share
                 if cover != "none" and name not in (*_SHAPES, "price", "mean"):
                     # Tails are taken above the uninsured mean, so that no origin flatters them.
                     is_tail = "var" in name

@@ -21,10 +21,12 @@ from agriscale.pipelines.reprice.study import Fold, Study, fit_losses
 from agriscale.weather.geography import neighbour_weights, spatial_lag, unit_vectors
 
 
-def read_inputs(job: RepriceJob, engine: Engine, notes: Notes) -> xr.Dataset:
+def read_inputs(
+    job: RepriceJob, engine: Engine, notes: Notes, reuse: xr.Dataset | None
+) -> xr.Dataset:
     columns = job.portfolio.region_columns
     if not job.scenarios:
-        return build_panel(job, engine, notes, region_columns=columns)
+        return build_panel(job, engine, notes, region_columns=columns, reuse=reuse)
     panel = read_scenarios(job.scenarios, notes, region_columns=columns)
     return read_places(job.regions, notes).locate(panel, notes) if job.regions else panel
 
@@ -46,7 +48,7 @@ def checked_study(
     whole = Fold(study.all_years, study.all_years, job.min_years)
     fit = fit_losses(study, whole)
     checks.check_study(study, fit, notes)
-    scorable = np.isfinite(fit.book.loss + fit.book.index).any(axis=0)
+    scorable = (np.isfinite(fit.book.loss) & np.isfinite(fit.book.index)).any(axis=0)
     return study, whole, plan_folds(job, study.years, scorable)
 
 
@@ -70,7 +72,8 @@ def _as_study(job: RepriceJob, panel: xr.Dataset) -> Study:
     places = unit_vectors(panel.lat.values, panel.lon.values) if "lat" in panel.coords else None
 
     def stacked(prefix: str) -> Floats:
-        weather = np.stack([panel[prefix + name].values for name in features], axis=-1)
+        tables = [panel[prefix + name].values for name in features]
+        weather = np.stack(tables, axis=-1) if len(tables) > 1 else tables[0][..., None]
         if places is None or not job.mars.bandwidth_km:
             return weather
         lagged = spatial_lag(neighbour_weights(places, job.mars.bandwidth_km), weather)

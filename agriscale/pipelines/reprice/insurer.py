@@ -53,7 +53,7 @@ def simulate(engine: Engine, study: Study, design: Design, designing: Any) -> Si
     blocks = range(-(-n_years // YEARS_IN_BLOCK))
     payouts = engine.map("simulation", _simulate_block, blocks, simulator, study.job.seed)
     return Simulation(
-        np.concatenate(list(payouts))[:n_years], engine.submit(_about, simulator).result()
+        np.concatenate(list(payouts))[:n_years], engine.result(engine.submit(_about, simulator))
     )
 
 

@@ -54,7 +54,7 @@ class ClusterBlocks:
             self._engine.submit(_call, block, _Call(function, (by_region[..., part], *shared)))
             for block, part in zip(self._blocks, self._parts, strict=True)
         ]
-        return list(self._engine.client.gather(futures))
+        return self._engine.gather(futures)
 
 
 def redesign(engine: Engine, designing: Any) -> Any:

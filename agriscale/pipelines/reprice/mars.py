@@ -11,7 +11,7 @@ from agriscale.contracts.linear import LinearProblem, SearchSettings
 from agriscale.engine.cluster import Engine
 from agriscale.index.components import Components, fit_components
 from agriscale.index.skill import skill_score
-from agriscale.pipelines.reprice.design import Tuning, finish_design, trial_cover, tune
+from agriscale.pipelines.reprice.design import Tuning, trial_cover, tune
 from agriscale.pipelines.reprice.study import Fit, Fold, Study, fit_losses
 
 
@@ -30,8 +30,8 @@ class _Choice:
     skill: float
 
 
-def submit_mars_design(engine: Engine, study: Study, shared: Any, fold: Fold) -> Any:
-    """The future of a `Design`."""
+def submit_mars_fitting(engine: Engine, study: Study, shared: Any, fold: Fold) -> tuple[Any, Any]:
+    """The futures of a fold's `Fit` and `Tuning`."""
     settings, submit = study.job.mars, engine.submit
     prepared = submit(_prepare, shared, fold)
     inner = [submit(_prepare, shared, each) for each in fold.inner_folds()]
@@ -48,9 +48,7 @@ def submit_mars_design(engine: Engine, study: Study, shared: Any, fold: Fold) ->
         trials = [submit(_try, shared, *pair, choice) for pair in zip(inner, found, strict=True)]
         tuning = submit(tune, shared, fold, submit(_fit, shared, prepared, unloaded), trials)
     runs = [submit(_search, shared, prepared, choice, tuning, n) for n in range(settings.seeds)]
-    return submit(
-        finish_design, shared, fold, submit(_bag, shared, prepared, choice, tuning, runs), tuning
-    )
+    return submit(_bag, shared, prepared, choice, tuning, runs), tuning
 
 
 def _prepare(study: Study, fold: Fold) -> _Prepared:

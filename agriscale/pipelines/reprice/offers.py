@@ -3,19 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from agriscale.arrays import Floats, Ints, Mask, known_mean
+from agriscale.arrays import Floats, Ints, Mask, known_mean, row_blocks
 from agriscale.contracts.batch import COST, INTERCEPT, SLOPE
 from agriscale.contracts.terms import payout
 from agriscale.errors import InputError
 from agriscale.pipelines.reprice.design import Design
 from agriscale.pipelines.reprice.settings import RepriceJob
-from agriscale.pipelines.reprice.study import Fold, Study
+from agriscale.pipelines.reprice.study import Fold, Study, sample_of_book
 from agriscale.portfolio.book import PricedBook
 from agriscale.portfolio.joint.design import price_book
 from agriscale.portfolio.performance import regression_line
+from agriscale.portfolio.pricing import Pricer
 
 Cover = str | float  # a name, or the premium cap of a point on the frontier
 
@@ -24,10 +26,15 @@ Cover = str | float  # a name, or the premium cap of a point on the frontier
 class Offers:
     years: Mask
     index: Floats  # (region, one of those years)
-    reference_index: Floats | None
     lines: dict[Cover, Floats]  # slope, intercept and premium by region
-    withheld: bool
-    converged: bool
+    withheld: bool = False
+    converged: bool = True
+    reference_index: Floats | None = None
+    compared: "Offers | None" = None  # with the other covers too, for the study's sample
+
+    @classmethod
+    def restored(cls, compared: dict[str, Any], **fields: Any) -> "Offers":
+        return cls(**fields, compared=cls(**compared))
 
 
 def plan_folds(job: RepriceJob, years: Ints, scorable: Mask) -> list[Fold]:
@@ -53,11 +60,19 @@ def plan_folds(job: RepriceJob, years: Ints, scorable: Mask) -> list[Fold]:
 
 
 def make_offers(study: Study, design: Design, years: Mask) -> Offers:
-    job, fit, pricer = study.job, design.fit, design.pricer
-    lines: dict[Cover, Floats] = {
-        "contract": _line(design.priced),
-        "separate": _line(design.separate),
-    }
+    lines: dict[Cover, Floats] = {"contract": _line(design.priced)}
+    if design.priced.joint is not None:
+        lines["separate"] = _line(design.separate)
+    converged = design.priced.joint is None or design.priced.joint.converged
+    index, compared = design.fit.book.index[:, years], compared_offers(study, design, years)
+    return Offers(years, index, lines, design.withheld, converged, None, compared)
+
+
+def compared_offers(study: Study, design: Design, years: Mask) -> Offers:
+    job, fit, pricer, stride = study.job, design.fit, design.pricer, study.stride
+    if stride > 1:
+        pricer = Pricer(sample_of_book(pricer.book, stride), design.rules.terms.sign)
+    lines: dict[Cover, Floats] = {"contract": _line(design.priced)[:, ::stride].copy()}
 
     slope, intercept = regression_line(pricer.book.loss, pricer.book.index, job.validation.strike)
     expected = known_mean(payout(pricer.book.index, slope, intercept, job.contract.max_payout))
@@ -74,9 +89,8 @@ def make_offers(study: Study, design: Design, years: Mask) -> Offers:
 
     reference = None
     if study.reference is not None and fit.formula is not None:
-        reference = fit.formula(study.reference[:, years], study.years[years])
-    converged = design.priced.joint is None or design.priced.joint.converged
-    return Offers(years, fit.book.index[:, years], reference, lines, design.withheld, converged)
+        reference = fit.formula(study.reference[:, years], study.years[years])[::stride]
+    return Offers(years, fit.book.index[::stride, years], lines, reference_index=reference)
 
 
 def cover_tables(
@@ -88,8 +102,10 @@ def cover_tables(
         slope, intercept, premium = each.lines[cover]
         index = each.reference_index if on_reference else each.index
         assert index is not None
-        paid = payout(index, slope, intercept, max_payout) + 0 * premium[:, None]
-        tables[..., each.years] = paid, premium[:, None] + 0 * paid
+        for rows in row_blocks(index):
+            price = premium[rows, None]
+            paid = payout(index[rows], slope[rows], intercept[rows], max_payout) + 0 * price
+            tables[:, rows, each.years] = paid, price + 0 * paid
     return tables
 
 

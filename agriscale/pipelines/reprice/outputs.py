@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from agriscale.arrays import known_mean, ratio
+from agriscale.arrays import Floats, known_mean, ratio, row_blocks
 from agriscale.contracts.terms import payout
 from agriscale.data.pivot import by_region_and_year
-from agriscale.pipelines.reprice.bootstrap import Replicates, interval
+from agriscale.pipelines.reprice.bootstrap import Replicates
 from agriscale.pipelines.reprice.design import Design
 from agriscale.pipelines.reprice.study import Study
+from agriscale.portfolio.intervals import interval_with_errors
 from agriscale.risk import cvar_of_known
+
+_ENDS = ("low", "high", "low_error", "high_error")
 
 
 def statuses(design: Design) -> np.ndarray:
@@ -33,22 +36,32 @@ def results_dataset(study: Study, design: Design) -> xr.Dataset:
     return dataset.assign(portfolio_payout=("year", priced.capital.portfolio_payout))
 
 
-def with_replicates(dataset: xr.Dataset, replicates: Replicates) -> xr.Dataset:
-    return dataset.assign(
-        draws=(("replicate", "year"), replicates.draws),
-        boot_slope=(("replicate", "region"), replicates.slope),
-        boot_intercept=(("replicate", "region"), replicates.intercept),
-        boot_premium=(("replicate", "region"), replicates.premium),
-        boot_capital=("replicate", replicates.capital),
-    ).assign_coords(replicate=np.arange(len(replicates.capital)))
+def with_replicates(
+    dataset: xr.Dataset, replicates: Replicates, in_memory: dict[str, Floats]
+) -> xr.Dataset:
+    return (
+        dataset.assign(
+            {name: (("replicate", "region"), values) for name, values in in_memory.items()},
+        )
+        .assign(
+            draws=(("replicate", "year"), replicates.draws),
+            boot_capital=("replicate", replicates.capital),
+            boot_total_premium=("replicate", replicates.total_premium),
+        )
+        .assign_coords(replicate=np.arange(len(replicates.capital)))
+    )
 
 
 def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.DataFrame:
     terms, book, priced = study.job.contract, design.fit.book, design.priced
     has_contract = np.isfinite(priced.slope)
-    loss = np.where(np.isfinite(book.index), book.loss, np.nan)
-    net = loss - dataset["payout"].values + priced.premium[:, None]
     cheap = priced.premium < priced.expected_payout * (1 - 1e-9)
+    paid, (before, after, frequency) = dataset["payout"].values, np.empty((3, len(has_contract)))
+    for rows in row_blocks(paid):
+        loss = np.where(np.isfinite(book.index[rows]), book.loss[rows], np.nan)
+        before[rows] = cvar_of_known(loss, terms.tail)
+        after[rows] = cvar_of_known(loss - paid[rows] + priced.premium[rows, None], terms.tail)
+        frequency[rows] = known_mean(np.sign(paid[rows]))
     table = pd.DataFrame(
         {
             "region": study.regions,
@@ -64,9 +77,9 @@ def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.Dat
             "premium": priced.premium,
             "premium_low": np.nan,
             "premium_high": np.nan,
-            "cvar_before": cvar_of_known(loss, terms.tail),
-            "cvar_after": cvar_of_known(net, terms.tail),
-            "frequency": known_mean(np.sign(dataset["payout"].values)),
+            "cvar_before": before,
+            "cvar_after": after,
+            "frequency": frequency,
             "below_expected_payout": np.where(has_contract, cheap, np.nan),
         }
     )
@@ -78,9 +91,9 @@ def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.Dat
     return table
 
 
-def with_intervals(contracts: pd.DataFrame, replicates: Replicates, level: float) -> pd.DataFrame:
-    low, high = np.where(contracts["premium"].notna(), interval(replicates.premium, level), np.nan)
-    return contracts.assign(premium_low=low, premium_high=high)
+def with_intervals(contracts: pd.DataFrame, intervals: Floats) -> pd.DataFrame:
+    columns = np.where(contracts["premium"].notna(), intervals, np.nan)
+    return contracts.assign(**{f"premium_{end}": c for end, c in zip(_ENDS, columns, strict=True)})
 
 
 def portfolio_figures(
@@ -102,11 +115,8 @@ def portfolio_figures(
         "years": np.isfinite(design.priced.capital.portfolio_payout).sum(),
         "in_sample_cvar_reduction": float(1 - ratio(totals["cvar_after"], totals["cvar_before"])),
     }
-    if "boot_premium" in dataset:
-        capital = dataset["boot_capital"].values
-        premiums, exposure = dataset["boot_premium"].values, design.fit.book.exposure
-        premium = np.array([np.nansum(row * exposure) for row in premiums]) + 0 * capital
-        low, high = interval(np.column_stack([premium, capital]), study.job.bootstrap.level)
-        figures |= {"premium_low": low[0], "premium_high": high[0]}
-        figures |= {"capital_low": low[1], "capital_high": high[1]}
+    for name, draws in {"premium": "boot_total_premium", "capital": "boot_capital"}.items():
+        if draws in dataset:
+            ends = interval_with_errors(dataset[draws].values[:, None], study.job.bootstrap.level)
+            figures |= {f"{name}_{end}": v for end, v in zip(_ENDS, ends[:, 0], strict=True)}
     return figures

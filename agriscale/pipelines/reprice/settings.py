@@ -30,6 +30,14 @@ _WEATHER_TABLES = (
     "features",
     "index",
 )
+_TABLES_AFTER_THE_PANEL = ("index", "contract", "mars", "portfolio", "bootstrap", "validation")
+_KEYS_AFTER_THE_PANEL = (
+    "seed",
+    "yields.trend",
+    "yields.price",
+    "yields.min_years",
+    "scenarios.min_years",
+)
 _POOLING_OF_FITTED_INDEX = 0.7
 _POOLINGS_TRIED = (0.0, 0.35, 0.7, 1.0)
 
@@ -123,6 +131,8 @@ class Portfolio(Section):
 class Bootstrap(Section):
     replicates: Annotated[int, Field(ge=0)] = 200
     level: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    block_years: Count = 1
+    replicates_per_task: Count | None = None
 
 
 class Validation(Section):
@@ -252,6 +262,11 @@ class RepriceJob(PanelSources, Job):
             allocation=p.allocation,
             joint=joint if p.design == "joint" else None,
         )
+
+    def shares_panel(self, key: str) -> bool:
+        if key in ("portfolio.group", "portfolio.share"):  # columns, which are read with the panel
+            return False
+        return key in _KEYS_AFTER_THE_PANEL or key.split(".")[0] in _TABLES_AFTER_THE_PANEL
 
     def filled_in(self) -> dict[str, Any]:
         unused = (

@@ -1,10 +1,11 @@
 """A panel as plain arrays, and the loss, index and exposure that given years of it yield."""
 
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
-from agriscale.arrays import Floats, Ints, Mask
+from agriscale.arrays import Floats, Ints, Mask, only_where
 from agriscale.index.formula import Formula, single_feature
 from agriscale.index.regression import PENALTIES, fit_regression
 from agriscale.index.terms import FeatureLayout
@@ -12,7 +13,9 @@ from agriscale.index.trend import fit_trend, latest_trend, signed_loss
 from agriscale.pipelines.reprice.settings import RepriceJob
 from agriscale.portfolio.book import Book
 
+T = TypeVar("T")
 _INNER_FOLDS = 5
+_MOST_SAMPLED = 1_000_000  # region-years
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,24 @@ class Study:
     @property
     def has_weather(self) -> Mask:
         return np.isfinite(self.weather).all(axis=-1)
+
+    @property
+    def stride(self) -> int:
+        """One region in this many serves the figures of a large book that a sample can tell."""
+        return 1 if self.job.uses_mars else self.outcome.size // (_MOST_SAMPLED + 1) + 1
+
+    def sample(self) -> "Study":
+        by_region = (
+            "regions",
+            "outcome",
+            "weather",
+            "size",
+            "reference",
+            "places",
+            "groups",
+            "given_shares",
+        )
+        return _every(self.stride, self, by_region)
 
     def reasons_to_leave_out(self) -> np.ndarray:
         """For each region a status, or "". They rest on what is known, never on a yield's size."""
@@ -95,7 +116,12 @@ class Fit:
     intercept: float | None = None  # where the search that found the index also fixed the contract
 
     def restricted_to(self, years: Mask) -> Book:
-        return replace(self.book, index=np.where(years, self.book.index, np.nan))
+        return replace(self.book, index=only_where(years, self.book.index))
+
+    def sample(self, stride: int) -> "Fit":
+        return Fit(
+            sample_of_book(self.book, stride), self.status[::stride], self.signed_loss[::stride]
+        )
 
     def with_formula(self, formula: Formula, study: Study) -> "Fit":
         index = np.where((self.status == "")[:, None], formula(study.weather, study.years), np.nan)
@@ -105,10 +131,20 @@ class Fit:
         return np.where(((self.status == "")[:, None] & training)[..., None], study.weather, np.nan)
 
 
+def sample_of_book(book: Book, stride: int) -> Book:
+    return _every(stride, book, ("loss", "index", "exposure", "given_shares"))
+
+
+def _every(stride: int, whole: T, by_region: tuple[str, ...]) -> T:
+    """A dataclass with only one region in `stride` of the named arrays."""
+    arrays = {name: getattr(whole, name) for name in by_region}
+    return replace(whole, **{k: v[::stride] for k, v in arrays.items() if v is not None})  # type: ignore[type-var]
+
+
 def fit_losses(study: Study, fold: Fold) -> Fit:
     """Loss and exposure from the training years alone. The index is still the first feature."""
     settings, status = study.job.yields, study.reasons_to_leave_out()
-    signed = loss = outcome = np.where(fold.training, study.outcome, np.nan)
+    signed = loss = outcome = only_where(fold.training, study.outcome)
     exposure, trend = np.ones(len(status)) if study.size is None else study.size, None
     if settings is not None:
         trend = fit_trend(outcome, study.years, settings.trend)
@@ -118,10 +154,10 @@ def fit_losses(study: Study, fold: Fold) -> Fit:
             exposure = study.size * latest_trend(outcome, trend) * settings.price
     too_few = (np.isfinite(loss) & study.has_weather).sum(axis=1) < fold.min_years
     status[(status == "") & (np.isnan(exposure) | too_few)] = "trend-does-not-fit"
-    kept = np.where(status == "", 0.0, np.nan)
-    index = np.where(study.has_weather, study.weather[..., 0], np.nan) + kept[:, None]
-    book = Book(loss + kept[:, None], index, exposure + kept, study.given_shares)
-    return Fit(book, status, signed + kept[:, None], trend)
+    kept = (status == "")[:, None]
+    index = only_where(kept & study.has_weather, study.weather[..., 0])
+    book = Book(only_where(kept, loss), index, only_where(kept[:, 0], exposure), study.given_shares)
+    return Fit(book, status, book.loss if signed is loss else only_where(kept, signed), trend)
 
 
 def fit_book(study: Study, fold: Fold) -> Fit:
