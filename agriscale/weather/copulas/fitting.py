@@ -29,7 +29,7 @@ _FEWEST_ROWS = 30
 
 @dataclass(frozen=True)
 class CopulaFit:
-    """A fitted copula. `bic` is ``parameters * log(rows) - 2 * log_likelihood``; lower is better."""
+    """A fitted copula. `bic` is ``parameters * log(rows) - 2 * log_likelihood``: low is good."""
 
     model: str
     copula: Copula

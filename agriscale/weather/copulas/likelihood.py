@@ -93,11 +93,12 @@ def _climb(start: Node, sample: Levels, to_beat: float = -np.inf) -> Climb:
     The climb is given up once three times the gain in sight would not reach `to_beat`.
     """
     laws = [node.law for node, _ in start.walk()]
-    low, high = np.array([_LIMITS[type(law)] for law in laws]).T
+    families: list[type] = [type(law) for law in laws]
+    low, high = np.array([_LIMITS[family] for family in families]).T
     x = np.log([next(iter(vars(law).values())) for law in laws])
 
     def tree_at(x: Floats) -> Node:
-        return start.with_laws(type(law)(float(v)) for law, v in zip(laws, np.exp(x), strict=True))
+        return start.with_laws(law(float(v)) for law, v in zip(families, np.exp(x), strict=True))
 
     def rows_at(x: Floats) -> Floats:
         return log_density(tree_at(x), sample)
