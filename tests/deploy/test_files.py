@@ -1,6 +1,8 @@
 """The systemd units, the Dockerfile and the Kubernetes manifests, against their checkers."""
 
+import configparser
 import re
+import shlex
 import shutil
 import sys
 import tomllib
@@ -49,6 +51,18 @@ def test_systemd_accepts_the_units_and_rejects_broken_copies(tmp_path):
         ("agriscale.timer", "03:00:00", "25:00:00"),
     ):
         assert new in "".join(complaints(UNITS | {name: broken(UNITS[name], old, new)}))
+
+
+def test_the_service_schedules_a_run_on_a_tls_cluster(idle_dask, tmp_path):
+    unit = configparser.ConfigParser(strict=False, interpolation=None)
+    unit.read_string(UNITS["agriscale.service"].replace("\\\n", ""))
+    service = unit["Service"]
+    assert call(SCRIPT, *shlex.split(service["ExecStart"])[1:], env=idle_dask).returncode == 0
+    arguments = parse_agriscale((tmp_path / "agriscale.words").read_text().splitlines())
+    assert arguments.scheduler.startswith("tls://")
+    assert arguments.out.startswith(f"/var/lib/{service['StateDirectory']}/")
+    assert f"NUMBA_CACHE_DIR=/var/cache/{service['CacheDirectory']}\n" in UNITS["agriscale.service"]
+    assert service["User"] != "root"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="hadolint is installed only on Linux")
@@ -113,6 +127,17 @@ def test_only_the_clusters_own_pods_may_reach_it():
     assert all(labels.items() <= pod["metadata"]["labels"].items() for pod in TEMPLATES)
 
 
+def test_the_cronjob_and_the_workers_name_the_schedulers_service():
+    [(name, service)] = named("Service").items()
+    address = f"tls://{name}:{service['spec']['ports'][0]['port']}"
+    arguments = parse_agriscale(command_of("client"))
+    assert (arguments.scheduler, str(arguments.tls)) == (address, "/tls")
+    assert address in command_of("worker")
+    assert (
+        service["spec"]["selector"] == named("Deployment")[name]["spec"]["selector"]["matchLabels"]
+    )
+
+
 @pytest.mark.parametrize("role", ["scheduler", "worker"])
 def test_the_pods_commands_become_options_that_dask_takes(role, certificates, idle_dask, tmp_path):
     here = {
@@ -129,3 +154,18 @@ def test_the_pods_commands_become_options_that_dask_takes(role, certificates, id
     if role == "scheduler":
         probe = PODS[role]["containers"][0]["readinessProbe"]["exec"]["command"][-1]
         assert f"//{given['dashboard_address']}/health" in probe
+
+
+def test_the_commands_in_the_manual_and_in_the_usage_are_real():
+    text = (ROOT / "docs" / "deploy.md").read_text() + (DEPLOY / "slurm.py").read_text()
+    pattern = r"(?:^|-- |agriscale:[\d.]+ )(agriscale (?:run|schedule) [^\n\"]*)"
+    commands = re.findall(pattern, re.sub(r"\\\n *", "", text), re.MULTILINE)
+    assert len(commands) >= 5
+    for command in commands:
+        parse_agriscale(shlex.split(command, comments=True))
+
+
+@pytest.mark.parametrize("wrong", ["--max-moves=0.2", "--max=0.2", "--log=yaml"])
+def test_a_broken_command_line_is_rejected(wrong):
+    with pytest.raises(SystemExit):
+        parse_agriscale([*command_of("client"), wrong])
