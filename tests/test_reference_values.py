@@ -1,6 +1,7 @@
 """Every case of the reference file, whose values come from 30-digit quadrature."""
 
 import json
+from functools import partial
 
 import numpy as np
 
@@ -8,16 +9,14 @@ from agriscale.actuarial import multivariate, principles
 from agriscale.actuarial.distributions import Beta, Gamma, Lognormal, Normal
 from agriscale.actuarial.layers import Layer, layer_mean
 from agriscale.actuarial.mixtures import ErlangMixture
+from agriscale.actuarial.shortfall import beta_shortfall, gamma_shortfall, normal_shortfall
 from agriscale.actuarial.yield_layers import yield_layer_premium
 from agriscale.weather import copulas
-
-AWAITED = {"shortfall", "shortfall_normal_dropped", "shortfall_normal_floored"}
 
 
 def distribution(name, **parameters):
     if name == "beta":
-        assert parameters["lo"] == 0
-        return Beta(parameters["a"], parameters["b"], parameters["hi"])
+        return Beta(parameters["a"], parameters["b"], parameters["hi"], parameters["lo"])
     families = {
         "normal": Normal,
         "lognormal": Lognormal,
@@ -73,7 +72,19 @@ def lshac_tau(outer, subordinators):
     return copulas.kendall_tau(law(**outer), [law(**each) for each in subordinators])
 
 
+def shortfall(dist, strike):
+    function, keys = {
+        "normal": (normal_shortfall, ["mean", "sd"]),
+        "gamma": (gamma_shortfall, ["shape", "scale"]),
+        "beta": (beta_shortfall, ["a", "b", "lo", "hi"]),
+    }[dist["name"]]
+    return function(strike, *(dist[key] for key in keys))
+
+
 KINDS = {
+    "shortfall": shortfall,
+    "shortfall_normal_dropped": partial(normal_shortfall, negative="dropped"),
+    "shortfall_normal_floored": partial(normal_shortfall, negative="floored"),
     "lshac_tau": lshac_tau,
     "layer_mean": mean_of_layer,
     "yield_xol": yield_xol,
@@ -101,7 +112,6 @@ def complaint(case):
 def test_every_reference_case(public_data):
     cases = json.loads((public_data.parent / "reference" / "values.json").read_text())["cases"]
     assert cases
-    cases = [case for case in cases if case["kind"] not in AWAITED]
     assert list(filter(None, map(complaint, cases))) == []
 
 

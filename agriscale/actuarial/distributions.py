@@ -273,28 +273,42 @@ class Loglogistic(Family):
 
 @dataclass(frozen=True)
 class Beta(Family):
-    """On the range from 0 to `top`."""
+    """On the range from `bottom` to `top`."""
 
     a: float
     b: float
     top: float = 1.0
+    bottom: float = 0.0
+
+    def __post_init__(self) -> None:
+        positive("a, b and top - bottom", [self.a, self.b, self.width])
+
+    @property
+    def width(self) -> float:
+        return self.top - self.bottom
+
+    def _position(self, x: ArrayLike) -> Floats:
+        return np.clip((as_floats(x) - self.bottom) / self.width, 0, 1)
 
     def survival(self, x: ArrayLike) -> Floats:
-        return special.betaincc(self.a, self.b, np.clip(as_floats(x) / self.top, 0, 1))
+        return special.betaincc(self.a, self.b, self._position(x))
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        return self.top * special.betaincinv(self.a, self.b, probability)
+        return self.bottom + self.width * special.betaincinv(self.a, self.b, probability)
 
     def exceeded_with(self, probability: Floats) -> Floats:
-        return self.top * special.betainccinv(self.a, self.b, probability)
+        return self.bottom + self.width * special.betainccinv(self.a, self.b, probability)
 
     def log_density(self, x: Floats) -> Floats:
-        inside = (self.a - 1) * np.log(x / self.top) + (self.b - 1) * np.log1p(-x / self.top)
-        return inside - special.betaln(self.a, self.b) - np.log(self.top)
+        z = self._position(x)
+        inside = (self.a - 1) * np.log(z) + (self.b - 1) * np.log1p(-z)
+        return inside - special.betaln(self.a, self.b) - np.log(self.width)
 
     def upper_moment(self, order: int, x: float) -> float:
-        whole = self.top**order * special.poch(self.a, order) / special.poch(self.a + self.b, order)
-        return float(whole * Beta(self.a + order, self.b, self.top).survival(x))
+        k = np.arange(order + 1)
+        whole = self.width**k * special.poch(self.a, k) / special.poch(self.a + self.b, k)
+        beyond = whole * special.betaincc(self.a + k, self.b, self._position(x))
+        return float(beyond @ (special.comb(order, k) * self.bottom ** (order - k)))
 
     def scaled(self, factor: float) -> "Beta":
-        return Beta(self.a, self.b, factor * self.top)
+        return Beta(self.a, self.b, factor * self.top, factor * self.bottom)

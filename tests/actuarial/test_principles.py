@@ -89,7 +89,7 @@ PAIRS = [
     (d.Lognormal(-2, 0.8), stats.lognorm(0.8, scale=np.exp(-2))),
     (d.Weibull(1.3, 0.2), stats.weibull_min(1.3, scale=0.2)),
     (d.Loglogistic(3.5, 0.1), stats.fisk(3.5, scale=0.1)),
-    (d.Beta(0.8, 4, 1.5), stats.beta(0.8, 4, scale=1.5)),
+    (d.Beta(0.8, 4, 1.5, 0.02), stats.beta(0.8, 4, 0.02, 1.48)),
 ]
 
 
