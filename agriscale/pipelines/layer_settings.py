@@ -60,3 +60,13 @@ class PricedLayer(LayerTerms):
     @property
     def pricing(self) -> Principle:
         return Principle(self.principle, self.theta or 0.0, self.a or 1.0, self.b or 1.0)
+
+
+def check_tower(layers: list[PricedLayer]) -> list[PricedLayer]:
+    for start in (each.attach for each in layers):
+        ceded = sum(each.share for each in layers if each.attach <= start < each.layer.top - 1e-12)
+        if ceded > 1 + 1e-9:
+            raise ValueError(
+                f"the layers overlap at {start:g} and cede {ceded:.0%} there; lower a limit or a share"
+            )
+    return layers

@@ -14,16 +14,6 @@ from agriscale.portfolio.book import PricingRules
 from agriscale.risk import cvar
 
 
-def check_tower(layers: list[PricedLayer]) -> list[PricedLayer]:
-    for start in (each.attach for each in layers):
-        ceded = sum(each.share for each in layers if each.attach <= start < each.layer.top - 1e-12)
-        if ceded > 1 + 1e-9:
-            raise ValueError(
-                f"the layers overlap at {start:g} and cede {ceded:.0%} there; lower a limit or a share"
-            )
-    return layers
-
-
 def reinsure(
     layers: Sequence[PricedLayer],
     payouts: dict[str, Floats],
