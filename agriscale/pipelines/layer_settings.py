@@ -67,6 +67,6 @@ def check_tower(layers: list[PricedLayer]) -> list[PricedLayer]:
         ceded = sum(each.share for each in layers if each.attach <= start < each.layer.top - 1e-12)
         if ceded > 1 + 1e-9:
             raise ValueError(
-                f"the layers overlap at {start:g} and cede {ceded:.0%} there; lower a limit or a share"
+                f"the layers overlap at {start:g} and cede {ceded:.0%} there; lower a share"
             )
     return layers

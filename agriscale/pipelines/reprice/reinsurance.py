@@ -51,8 +51,8 @@ def reinsure(
             )
             if not paid.any():
                 notes.warn(
-                    f"Reinsurance layer {number} pays in none of the {len(gross):,} {source} years, "
-                    "so its price there is 0, which no reinsurer would take. Its attachment is a "
+                    f"Reinsurance layer {number} pays in none of the {len(gross):,} {source} "
+                    "years, so it costs 0 there, which no reinsurer takes. Its attachment is a "
                     f"fraction of the exposure, of which the worst year pays {gross.max():.3g}; "
                     "lower it, or raise portfolio.simulated_years."
                 )
