@@ -71,11 +71,11 @@ def farm_job(folder, yields, weather, **tables):
     } | tables
 
 
-def panel_of(job, client=None):
+def panel_of(job, client=None, **options):
     """The panel of a job, and the notes taken on the way."""
     notes = Notes()
     with Engine(client) as engine:
-        return build_panel(load_job(job), engine, notes), notes
+        return build_panel(load_job(job), engine, notes, **options), notes
 
 
 def grid(values, lat, lon, start="2001-01-01", freq="D", name="precip", units="mm", **calendar):

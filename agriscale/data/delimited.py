@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -28,7 +29,7 @@ _MOST_NOTE_ROWS = 200
 _MOST_COLUMNS = 16_384
 _LONGEST_ROW = 1 << 22
 _MOST_IRREGULAR_ROWS = 2_000_000
-_NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[\d\s.,'/:eE+-]*")
+NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[\d\s.,'/:eE+-]*")
 _MEASUREMENT = re.compile(r"\s*-?\d*[.,]\d*[1-9]\d*\s*")
 _NOTE = re.compile(
     r"\s*(#|\*|©|(sources?|notes?|footnotes?)\b\s*(:|$)|(grand )?(total|average|mean)\s*$)", re.I
@@ -55,7 +56,7 @@ class RawTable:
 
 def plain_name(header: str) -> str:
     """A header without letter case, spacing or punctuation: 'Yield (bu/acre)' is yield_bu_acre."""
-    return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", header).casefold()).strip("_")
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
@@ -138,7 +139,7 @@ def find_header(
 def count_note_rows(last_rows: Sequence[Sequence[str]]) -> int:
     """How many of a table's last rows are notes or a total, and not records."""
     for count, row in enumerate(reversed(last_rows)):
-        has_number = any(_NUMBER_OR_DATE.fullmatch(cell.strip()) for cell in row)
+        has_number = any(NUMBER_OR_DATE.fullmatch(cell.strip()) for cell in row)
         if has_number and not _NOTE.match(row[0]):
             return count
     return 0  # nothing looks like a record, so nothing can be told to be a note
@@ -147,7 +148,7 @@ def count_note_rows(last_rows: Sequence[Sequence[str]]) -> int:
 def _aligned_by_spaces(head: Sequence[str]) -> bool:
     """Whether most rows end in a number after a space, with no other separator in them."""
     lines = [line.split() for line in head if not set(line) & set(",;\t|")]
-    records = sum(len(words) > 1 and bool(_NUMBER_OR_DATE.fullmatch(words[-1])) for words in lines)
+    records = sum(len(words) > 1 and bool(NUMBER_OR_DATE.fullmatch(words[-1])) for words in lines)
     return records > sum(bool(set(line) & set(_SEPARATORS)) for line in head)
 
 

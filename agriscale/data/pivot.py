@@ -1,6 +1,7 @@
 """Records to (region, time) arrays. Two records for one place and time must agree."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,8 @@ class Pivot:
             f"{table.name}, laid out as {len(ids):,} regions by {len(self.times):,} times,",
             8 * len(ids) * len(self.times),
         )
-        self._slots = (np.argsort(order) * len(self.times))[codes]
+        narrowest = np.int32 if len(ids) * len(self.times) < 2**31 else np.int64
+        self._slots: Any = (np.argsort(order) * len(self.times)).astype(narrowest)[codes]
         for first in range(0, len(times), _RECORDS_AT_ONCE):
             block = slice(first, first + _RECORDS_AT_ONCE)
             self._slots[block] += np.searchsorted(self.times, times[block])

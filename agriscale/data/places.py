@@ -39,7 +39,8 @@ class Places:
         if np.isnan(centres).all():
             raise InputError(
                 f"{self.name} has no region in common with the other inputs: it has "
-                f"{some(self.ids, 3)}, and they have {some(regions, 3)}. Set regions.id."
+                f"{some(self.ids, 3)}, and they have {some(regions, 3)}. Set regions.id; or, for "
+                "stations, give their coordinates in stations.path."
             )
         if (unknown := np.isnan(centres).any(axis=1)).any():
             notes.say(f"{self.name} does not locate {which(regions[unknown])}.")

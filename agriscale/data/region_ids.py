@@ -5,11 +5,15 @@ import unicodedata
 from collections.abc import Iterable
 
 _WHOLE_NUMBER = re.compile(r"([0-9]+)(\.0+)?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([, ][0-9]{3})+")
 
 
 def tidy_id(text: str) -> str:
-    """Without stray spaces, and without the '.0' of an id that was once a float."""
+    """Without stray spaces, and without the '.0' or the ',' of an id that was once a number."""
+    if text.isascii() and text.isalnum():
+        return text
     text = " ".join(unicodedata.normalize("NFC", text).split())
+    text = re.sub("[, ]", "", text) if _GROUPED.fullmatch(text) else text
     match = _WHOLE_NUMBER.fullmatch(text)
     return match[1] if match else text
 
@@ -17,7 +21,7 @@ def tidy_id(text: str) -> str:
 def id_key(text: str) -> str:
     """What two spellings of one id have in common: no leading zeros and no letter case."""
     text = tidy_id(text)
-    return text.lstrip("0") or "0" if _WHOLE_NUMBER.fullmatch(text) else text.casefold()
+    return text.lstrip("0") or "0" if text.isascii() and text.isdigit() else text.casefold()
 
 
 def spellings(ids: Iterable[str]) -> dict[str, str]:

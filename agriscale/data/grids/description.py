@@ -80,7 +80,7 @@ def open_grid(
     dated = {variable: _date(variable, found[variable], source) for variable in stored.values()}
     stamps = np.concatenate([each for dates in dated.values() for each in dates.stamps])
     steps: set[Step] = {field.times.step for field in everything if field.times.step}
-    steps |= {"day" for dates in dated.values() if dates.per_day > 1}
+    steps |= {"day" for dates in dated.values() if dates.per_day > 1 or dates.daily == "total"}
     if len(steps) > 1:
         raise InputError(
             f"{name} mixes files by {' and by '.join(sorted(steps))}. Narrow its path."

@@ -173,7 +173,8 @@ class Reader:
 
 
 def _check_frame(raster: Any, part: Part) -> None:
-    (left, top), (right, bottom) = raster.transform * (0, 0), raster.transform * raster.shape[::-1]
+    step_x, _, left, _, step_y, top = raster.transform[:6]
+    right, bottom = left + step_x * raster.width, top + step_y * raster.height
     frame = (*raster.shape, raster.count, left, right, top, bottom)
     if frame[:3] != part.frame[:3] or not np.allclose(
         frame, part.frame, rtol=0, atol=0.01 * raster.res[0]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyproj
@@ -19,19 +20,28 @@ from agriscale.data.notes import Notes
 from agriscale.data.polygons import Polygons
 from agriscale.data.region_ids import id_key, point_id
 from agriscale.data.settings import Cropland
+from agriscale.engine.cluster import Engine
 from agriscale.errors import InputError, counted, some, which
 from agriscale.weather.area_weights import area_weights, only_areas, raster_means
 
 _PIECES_AT_ONCE = 200_000
+_SHAPES_PER_TASK, _MOST_TASKS = 400, 200
 
 
 def region_weights(
-    grid: Grid, polygons: Polygons, cropland: Cropland | None, notes: Notes
+    grid: Grid, polygons: Polygons, cropland: Cropland | None, engine: Engine, notes: Notes
 ) -> sparse.csr_array:
     """A (region, cell) matrix. A row adds up to the share of its region that is on the grid."""
     layout = grid.layout
     shapes, on_sphere = polygons.shapes_in(layout.crs), layout.crs.is_geographic
-    weights = area_weights(shapes, layout.x_edges, layout.y_edges, on_sphere=on_sphere)
+    weigh = partial(
+        area_weights, x_edges=layout.x_edges, y_edges=layout.y_edges, on_sphere=on_sphere
+    )
+    if len(shapes) <= _SHAPES_PER_TASK:
+        weights = weigh(shapes)
+    else:
+        blocks = np.array_split(shapes, min(len(shapes) // _SHAPES_PER_TASK + 1, _MOST_TASKS))
+        weights = sparse.vstack([*engine.map("weights", weigh, blocks)], format="csr")
     if layout.strides != (1, 1):
         row, column = layout.intervals(np.arange(layout.shape[0] * layout.shape[1]))
         weights = weights[:, row * (len(layout.x_edges) - 1) + column]

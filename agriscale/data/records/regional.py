@@ -137,7 +137,11 @@ class Regionaliser:
         else:
             alike = [known for other, known in self._weights if other.layout.matches(grid.layout)]
             regions = polygons.ids
-            weights = alike[0] if alike else region_weights(grid, polygons, cropland, self.notes)
+            weights = (
+                alike[0]
+                if alike
+                else region_weights(grid, polygons, cropland, self.engine, self.notes)
+            )
             self._weights.append((grid, weights))
         self._check_size(windows, regions)
         averaging = GridByRegion(

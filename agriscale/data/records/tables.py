@@ -103,7 +103,7 @@ def read_weather_table(
     axis = TimeAxis(pivot.times, step)
 
     columns = _variable_columns(table, source, asked, {region, *time_columns})
-    usual = [name for name in table.origin.variables if name in USUAL_VARIABLES]
+    usual = [name for name in USUAL_VARIABLES if name in table.origin.variables]
     usual = [source.rename.get(name, name) for name in usual]
     variables, values = {}, {}
     for name in choose_variables(source, table.name, list(columns), asked, usual):

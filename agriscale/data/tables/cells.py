@@ -57,7 +57,7 @@ def is_number(texts: pd.Series, decimal: str) -> Mask:
     """Which texts are numbers with this decimal mark; the other mark may group thousands."""
     point, group = re.escape(decimal), f"[{_GROUP_MARKS}{'.' if decimal == ',' else ','}]"
     whole = rf"([0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{2,3}})*{group}[0-9]{{3}})"
-    pattern = rf"[-+{_MINUS}]?({whole}({point}[0-9]*)?|{point}[0-9]+)([eE][-+]?[0-9]+)?"
+    pattern = rf"[-+{_MINUS}]?([$€£] ?)?({whole}({point}[0-9]*)?|{point}[0-9]+)([eE][-+]?[0-9]+)?"
     return np.asarray(texts.str.fullmatch(pattern), dtype=bool)
 
 
@@ -86,6 +86,10 @@ def parse_dates(texts: pd.Series, date_format: str | None) -> Ints:
 
     The day is 00 in a format without days, and so is the month in one without months.
     """
+    if date_format == "excel":  # days from 30 December 1899, as a spreadsheet counts them
+        days = pd.to_numeric(texts.str.extract(r"^(\d{1,6})(?:[.,]\d*)?$")[0]).astype(float)
+        dates = pd.Timestamp("1899-12-30") + pd.to_timedelta(days.where(days < 100_000), unit="D")
+        texts, date_format = dates.dt.strftime("%Y%m%d").fillna(""), "%Y%m%d"
     if date_format is None:
         texts = texts.str.replace(_TIME_OF_DAY, "", regex=True)
         texts = texts.str.replace(_WEEKDAY, "", regex=True).str.replace(_ORDINAL, r"\1", regex=True)
@@ -100,7 +104,7 @@ def parse_dates(texts: pd.Series, date_format: str | None) -> Ints:
         raise BadCell(
             int(np.argmin(nearest > 0)),
             "is not a date like the others. Write dates as 2020-06-30, or give their "
-            '`date_format`, such as "%d/%m/%y"',
+            '`date_format`, such as "%d/%m/%y", or "excel" for numbers of days',
         )
     if (differ := np.flatnonzero(np.any(np.array(complete) != complete[0], axis=0))).size:
         raise BadCell(

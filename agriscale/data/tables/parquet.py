@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from agriscale.arrays import Ints, Mask
+from agriscale.arrays import Floats, Ints, Mask
 from agriscale.data import files
 from agriscale.data.delimited import RawTable
 from agriscale.errors import InputError
@@ -40,6 +40,23 @@ class StoredColumns(Sequence[pa.ChunkedArray]):
         pa.default_memory_pool().release_unused()
         return column if self.kept is None else column.take(self.kept)
 
+    def numbers(self, number: int) -> Floats | None:
+        """A column of numbers, without ever holding it twice; None for any other column."""
+        field = self.schema.field(number)
+        if not (pa.types.is_floating(field.type) or pa.types.is_integer(field.type)):
+            return None
+        values, filled = np.empty(self.n_rows), 0
+        with open_parquet(self.path, buffer_size=1 << 20) as file:
+            for batch in file.iter_batches(_ROWS_AT_ONCE, columns=[field.name], use_threads=False):
+                values[filled : filled + len(batch)] = batch.column(0).to_numpy(
+                    zero_copy_only=False
+                )
+                filled += len(batch)
+            if filled != self.n_rows:
+                raise ValueError("its columns differ in length")
+        pa.default_memory_pool().release_unused()
+        return values if self.kept is None else values[self.kept]
+
     def filter(self, rows: Mask) -> "StoredColumns":
         return replace(self, kept=np.flatnonzero(rows) if self.kept is None else self.kept[rows])
 
@@ -65,7 +82,7 @@ def unpacked_size(file: pq.ParquetFile) -> int:
 def open_parquet(path: str, **options: Any) -> Iterator[pq.ParquetFile]:
     with files.opened(path) as stream:
         try:
-            yield pq.ParquetFile(stream, **options)
+            yield pq.ParquetFile(stream, pre_buffer=False, **options)
         except InputError:
             raise
         except (pa.ArrowException, OSError, ValueError, KeyError) as error:

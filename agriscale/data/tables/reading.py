@@ -75,6 +75,7 @@ def _tidy(table: Table) -> Table:
     table.drop_blank_rows()
     if not len(table):
         raise InputError(f"{table.name} has no records under its header. Add some.")
+    table.drop_row_of_units()
     if count := table.raw.n_note_rows:
         table.notes.say(f"{table.name}: left out {counted(count, 'row')} of notes at the end.")
     if not agencies.translate_weather(table):
@@ -88,7 +89,7 @@ def _unstack(table: Table) -> None:
     if label and value and table.source.layout != "long":
         unit = table.find("unit", None, ["unit", "units"])
         if len(reshape.unstack(table, label, value, unit)) > 1 or table.section == "weather":
-            table.drop(["value"])
+            table.drop(["value", "unit", "units"])
 
 
 def _join(parts: Sequence[Table], name: str) -> Table:
@@ -103,7 +104,7 @@ def _join(parts: Sequence[Table], name: str) -> Table:
                 f"{first.name} and {part.name}, which {name} both matches, have different columns "
                 "or kinds of place. Narrow the path, or give each its own [[weather]]."
             )
-        for column in part.origin.variables:
+        for column in {*part.origin.variables, *(() if origin.agency else part.headers)}:
             unit = part.origin.units.get(column, "")
             if origin.units.setdefault(column, unit) != unit and column not in getattr(
                 part.source, "units", ()

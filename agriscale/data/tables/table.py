@@ -1,5 +1,6 @@
 """A user's table: find its columns, and give them as ids, numbers or dates."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from agriscale.arrays import Floats, Ints, Mask
-from agriscale.data.delimited import RawTable, plain_name
+from agriscale.data.delimited import NUMBER_OR_DATE, RawTable, plain_name
+from agriscale.data.files import short_name
 from agriscale.data.notes import Notes
 from agriscale.data.region_ids import id_key, restore_fips, spellings, tidy_id
 from agriscale.data.settings import TableSource
@@ -53,6 +55,7 @@ class Origin:
     variables: list[str] = field(default_factory=list)  # the weather that it offers unasked
     units: dict[str, str] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)  # from the file's own plain names
+    groups_thousands: bool = False  # so that 8,600 is never a decimal
     advice: str = ""  # for when a column is not found
     counts: Counter[str] = field(default_factory=Counter)  # of what was left out or changed
 
@@ -63,7 +66,8 @@ class Table:
     def __init__(
         self, raw: RawTable, source: TableSource, section: str, notes: Notes, name: str
     ) -> None:
-        self.raw = replace(raw, headers=[" ".join(header.split()) for header in raw.headers])
+        headers = [" ".join(unicodedata.normalize("NFKC", each).split()) for each in raw.headers]
+        self.raw = replace(raw, headers=headers)
         self.source, self.section, self.notes, self.name = source, section, notes, name
         self.origin = Origin()
         self.missing = list(source.missing)  # an agency adds its own codes
@@ -215,8 +219,10 @@ class Table:
 
     def numbers(self, column: str) -> Floats:
         """NaN where a value is missing."""
-        data = self.column(column)
-        if pa.types.is_floating(data.type) or pa.types.is_integer(data.type):
+        columns, number = self.raw.columns, self.headers.index(column)
+        if isinstance(columns, StoredColumns) and (stored := columns.numbers(number)) is not None:
+            numbers = stored
+        elif pa.types.is_floating((data := columns[number]).type) or pa.types.is_integer(data.type):
             parts = [chunk.to_numpy(zero_copy_only=False) for chunk in data.chunks]
             numbers = np.concatenate(parts, dtype=np.float64)
         else:
@@ -283,6 +289,35 @@ class Table:
                 repeat[:] = False
         self.keep(~blank & ~repeat)
 
+    def drop_row_of_units(self) -> None:
+        """A second row of the header has text where the records have numbers."""
+        if len(self) < 2 or self.raw.separator is None:
+            return
+        pairs = {
+            h: [(cell or "").strip() for cell in c[:2].to_pylist()]
+            for h, c in zip(self.headers, self.raw.columns, strict=True)
+        }
+        over_numbers = [
+            first for first, second in pairs.values() if NUMBER_OR_DATE.fullmatch(second)
+        ]
+        if len(over_numbers) < 2 or any(
+            NUMBER_OR_DATE.fullmatch(first) for first, _ in pairs.values()
+        ):
+            return
+        blanks = {*cells.MISSING_MARKS, *self._marks}
+        if (
+            any(text.casefold() not in blanks for text in over_numbers)
+            or not pairs[self.headers[0]][0]
+        ):
+            units = {header: first.strip("()[] ") for header, (first, _) in pairs.items()}
+            self.origin.units |= {
+                h: unit for h, unit in units.items() if unit.casefold() not in blanks
+            }
+            self.notes.say(
+                f"{short_name(self.source.path)}: the row under the header is taken for units."
+            )
+            self.keep(np.arange(len(self)) > 0)
+
     @property
     def _marks(self) -> set[str]:
         return {str(mark).strip().casefold() for mark in self.missing}
@@ -328,6 +363,12 @@ class Table:
 
     def _decimal_of_file(self, texts: pd.Series, ambiguous: Mask) -> str:
         """Settle 1,234 or 1.234 from the file's other columns, or else from its separator."""
+        if self.origin.groups_thousands:
+            return (
+                "."
+                if texts[ambiguous].str.contains(",").any() or self.raw.separator != ";"
+                else ","
+            )
         strings = (column for column in self.raw.columns if pa.types.is_string(column.type))
         sample = [cell for column in strings for cell in column[:2000].drop_null().to_pylist()]
         if decimal := cells.evident_decimal(pd.Series(sample, dtype="string").str.strip()):

@@ -35,7 +35,7 @@ def as_column(texts: Iterable[str], codes: Ints) -> pa.DictionaryArray:
 
 def from_title(table: Table, pattern: str) -> tuple[str, ...] | None:
     """The groups of a pattern in the title, whatever a spreadsheet's saving has added to it."""
-    title = re.sub(r'[ \t;"]+', " ", table.raw.title)
+    title = re.sub(r'[ \t;"]+', " ", table.raw.title).replace("\n ", "\n").lstrip()
     match = re.search(pattern, title, re.IGNORECASE | re.MULTILINE)
     return match.groups() if match else None
 

@@ -157,8 +157,9 @@ def _units(table: Table, columns: dict[str, str]) -> tuple[str, str] | None:
         written = written[~written.str.startswith("-")]
         places = max(places, 2 * written.str.contains(r"[.,]\d\d$").any())
     if places == 2:
-        converted = daily and _decimals(heat)
-        return _STANDARD if (is_export or "station_name" in order) and not converted else None
+        if daily and len(heat):
+            return None if _decimals(heat) else _STANDARD
+        return _STANDARD if is_export or "station_name" in order else None
     if (daily and _decimals(heat)) or (places and len(rain) >= _ENOUGH_TO_TELL):
         return _METRIC
     if is_export:

@@ -44,6 +44,7 @@ def recognises(table: Table) -> bool:
 
 
 def translate(table: Table) -> None:
+    table.origin.groups_thousands = True
     for column, preferred in _PREFERRED.items():
         if table.has(column):
             _keep_one_kind(table, column, preferred)

@@ -37,6 +37,7 @@ def translate_prism(table: Table) -> bool:
         return False
     table.origin.agency, table.origin.places = "PRISM explorer", "points"
     table.missing.append(-9999)
+    table.keep(table.texts("date") != "")  # the rows that part one place from the next
     for own, column in columns.items():
         offer(table, PRISM_NAMES[own], column, column.rpartition("(")[2].rstrip(")"))
         table.origin.aliases[own] = PRISM_NAMES[own]
