@@ -3,12 +3,12 @@
 A district's yields are in units of its reference yield of today.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from agriscale.arrays import Floats, Ints
+from agriscale.arrays import Floats, Ints, Mask
 from agriscale.portfolio.drought_dependence import Dependence
 
 # Random streams are keyed by these two units, so changing either changes every result.
@@ -57,56 +57,92 @@ def _block(block: int, book: Book, dependence: Dependence, n_years: int, seed: i
     flows = np.zeros((2, PATHS_PER_BLOCK, n_years))
     for number, first in enumerate(range(0, len(book.value), _DISTRICTS_AT_ONCE), 1):
         stream = np.random.default_rng([seed, _STREAM, block, number])
-        flows += _flows(book, slice(first, first + _DISTRICTS_AT_ONCE), dependence, factors, stream)
+        rows = slice(first, first + _DISTRICTS_AT_ONCE)
+        paths = _Paths(book, rows, dependence, stream)
+        for year, (dryness, harvest) in enumerate(factors):
+            flows[:, :, year] += paths.advance(dryness, harvest)
     return flows
 
 
-def _flows(
-    book: Book, rows: slice, dependence: Dependence, factors: Floats, stream: np.random.Generator
-) -> Floats:
-    probability, value = book.drought_probability[rows], book.value[rows]
-    shape, (_, window) = (len(value), PATHS_PER_BLOCK), book.recent.shape
-    districts, threshold = np.arange(len(value))[:, None], ndtri(probability)[:, None]
-    # Each district and path has a ring of its last non-drought yields.
-    ring = np.repeat(book.recent[rows], PATHS_PER_BLOCK, axis=0).ravel()
-    starts, oldest = window * np.arange(np.prod(shape)).reshape(shape), np.zeros(shape, np.int64)
-    reference = np.repeat(book.recent[rows].mean(axis=1)[:, None], PATHS_PER_BLOCK, axis=1)
+class _Paths:
+    """Some districts on one block of paths. Arrays are (district, path).
 
-    def with_noise(factor: Floats, correlation: float) -> Floats:
-        noise = stream.standard_normal(shape)
-        return np.sqrt(correlation) * factor + np.sqrt(1 - correlation) * noise
+    They are updated in place: Dask's workers hand freed memory back to the system, and fetching it
+    again for each temporary would take longer than the arithmetic.
+    """
 
-    flows, link = np.empty((2, PATHS_PER_BLOCK, len(factors))), dependence.severity_link
-    for year, (dryness, harvest) in enumerate(factors):
-        premiums = _look_up(book.fair_premium[rows], districts, REFERENCES, reference)
-        latent = with_noise(dryness, dependence.drought_correlation)
-        score = with_noise(harvest, dependence.yield_correlation)
-        normal = latent >= threshold
-        struck = np.flatnonzero(~normal)
+    def __init__(
+        self, book: Book, rows: slice, dependence: Dependence, stream: np.random.Generator
+    ) -> None:
+        own = {name: array[rows] for name, array in vars(book).items() if name != "levels"}
+        self.book, self.dependence, self.stream = replace(book, **own), dependence, stream
+        (n_districts, self.window), recent = self.book.recent.shape, self.book.recent
+        shape = (n_districts, PATHS_PER_BLOCK)
+        self.threshold = ndtri(self.book.drought_probability)[:, None]
+        self.premium_rises = np.diff(self.book.fair_premium, append=0)
+        self.premium_rows = len(REFERENCES) * np.arange(n_districts)[:, None]
+        # Each district and path has a ring of its last non-drought yields.
+        self.ring = np.repeat(recent, PATHS_PER_BLOCK, axis=0).ravel()
+        self.ring_starts = self.window * np.arange(np.prod(shape)).reshape(shape)
+        self.oldest, self.places = np.zeros((2, *shape), np.int64)
+        self.reference, self.latent, self.score, self.spare = np.zeros((4, *shape))
+        self.reference += recent.mean(axis=1)[:, None]
+
+    def advance(self, dryness: Floats, harvest: Floats) -> Floats:
+        """One year, given its common factors: the premiums and the claims of each path."""
+        premiums = self._premiums()
+        for scores, factor, correlation in (
+            (self.latent, dryness, self.dependence.drought_correlation),
+            (self.score, harvest, self.dependence.yield_correlation),
+        ):
+            self.stream.standard_normal(out=scores)
+            scores *= np.sqrt(1 - correlation)
+            scores += np.sqrt(correlation) * factor
+        normal = self.latent >= self.threshold
+        claims = self._claims(np.flatnonzero(~normal))
+        self._roll(normal)
+        return np.array([premiums, claims])
+
+    def _premiums(self) -> Floats:
+        """By interpolation in the table. Past its end, the line goes on."""
+        position = np.divide(self.reference, REFERENCES[1], out=self.latent)
+        self.places[...] = position
+        np.minimum(self.places, len(REFERENCES) - 2, out=self.places)
+        position -= self.places
+        self.places += self.premium_rows
+        position *= self.premium_rises.take(self.places, out=self.spare, mode="clip")
+        position += self.book.fair_premium.take(self.places, out=self.spare, mode="clip")
+        return position.sum(axis=0)
+
+    def _claims(self, struck: Ints) -> Floats:
+        book, link = self.book, self.dependence.severity_link
         district, path = np.divmod(struck, PATHS_PER_BLOCK)
+        among_droughts = ndtr(self.latent.take(struck)) / book.drought_probability[district]
+        score = link * ndtri(np.clip(among_droughts, 1e-12, 1 - 1e-12))
+        score += np.sqrt(1 - link**2) * self.score.take(struck)
+        position = np.clip((score - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 2)
+        cell = position.astype(np.int64)
+        below, above = book.drought_yields[district, cell], book.drought_yields[district, cell + 1]
+        left, reference = below + (position - cell) * (above - below), self.reference.take(struck)
+        paid = sum(
+            value[district] * np.maximum(level * reference - left, 0)
+            for level, value in zip(book.levels, book.value.T, strict=True)
+        )
+        return np.bincount(path, paid, PATHS_PER_BLOCK).astype(float)
 
-        depth = ndtri(np.clip(ndtr(latent.take(struck)) / probability[district], 1e-12, 1 - 1e-12))
-        mixed = np.clip(link * depth + np.sqrt(1 - link**2) * score.take(struck), *SCORES[[0, -1]])
-        left = _look_up(book.drought_yields[rows], district, SCORES, mixed)
-        short = np.maximum(book.levels * reference.take(struck)[:, None] - left[:, None], 0)
-        claims = np.einsum("cl,cl->c", short, value[district])
-        flows[:, :, year] = premiums.sum(axis=0), np.bincount(path, claims, PATHS_PER_BLOCK)
-
-        grown = np.maximum(book.normal_mean[rows, None] + book.normal_sd[rows, None] * score, 0)
-        leaving = ring.take(slots := starts + oldest)
-        change = (grown - leaving) * normal
-        ring[slots] = leaving + change
-        reference += change / window
-        oldest += normal
-        oldest *= oldest < window
-    return flows
-
-
-def _look_up(table: Floats, rows: Ints, grid: Floats, at: Floats) -> Floats:
-    """Interpolate in the rows of a table on an even grid. Past its end, the line goes on."""
-    position = (at - grid[0]) / (grid[1] - grid[0])
-    cell = np.minimum(position.astype(np.int64), len(grid) - 2)
-    position -= cell
-    cell += rows * len(grid)
-    left = table.take(cell)
-    return left + position * (table.take(cell + 1) - left)
+    def _roll(self, normal: Mask) -> None:
+        """In a non-drought year, the new yield takes the place of the oldest in the reference."""
+        change = self.score
+        change *= self.book.normal_sd[:, None]
+        change += self.book.normal_mean[:, None]
+        np.maximum(change, 0, out=change)
+        np.add(self.ring_starts, self.oldest, out=self.places)
+        kept = self.ring.take(self.places, out=self.spare, mode="clip")
+        change -= kept
+        change *= normal
+        kept += change
+        self.ring[self.places] = kept
+        change /= self.window
+        self.reference += change
+        self.oldest += normal
+        self.oldest *= self.oldest < self.window

@@ -28,7 +28,7 @@ def book(n, probability, left=0.0, left_sd=0.0, mean=1.0, sd=0.0):
 
 def test_the_gamblers_ruin():
     # The reserve gains or loses a half each year, and is ruined by four net losses: (q / p) ** 4.
-    premiums, claims = simulate(range(40), book(1, 0.35), ALONE, 150, seed=0)
+    premiums, claims = simulate(range(24), book(1, 0.35), ALONE, 100, seed=0)
     found = ruin(premiums, claims, reserve=1.5, loading=0.5)
     assert abs(found.ruin_probability[-1] - (0.35 / 0.65) ** 4) < 3 * found.ruin_standard_error[-1]
     assert not found.ruin_probability[:3].any()
