@@ -5,7 +5,7 @@ dashes too. Plotly reads tags in its labels, so every text passes through `liter
 """
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -144,7 +144,7 @@ def figure(
     y: Axis,
     *,
     rules: Iterable[Rule] = (),
-    notes: Iterable[Note] = (),
+    notes: Sequence[Note] = (),
     height: int = 320,
 ) -> Figure:
     layout = {
@@ -162,10 +162,7 @@ def figure(
         "dragmode": False,
         "bargap": 0.2,
         "shapes": [_shape(rule) for rule in rules],
-        "annotations": [
-            {"text": literal(n.label), "x": n.x, "y": n.y, "showarrow": False, "yanchor": "bottom"}
-            for n in notes
-        ],
+        "annotations": list(_annotations(notes, traces)),
     }
     return {"data": list(traces), "layout": layout}
 
@@ -209,6 +206,23 @@ def standalone(chart: Chart, synthetic: bool) -> Figure:
 
 def _trace(kind: str, name: str, x: ArrayLike, y: ArrayLike) -> Trace:
     return {"type": kind, "name": literal(name), "x": significant(x, 7), "y": significant(y, 7)}
+
+
+def _annotations(notes: Sequence[Note], traces: Sequence[Trace]) -> Iterator[dict[str, Any]]:
+    """Labels that would collide lean away from each other."""
+    for note in notes:
+        near = np.ptp(traces[0]["x"]) / 30
+        before = any(0 < note.x - other.x <= near for other in notes)
+        after = any(0 < other.x - note.x <= near for other in notes)
+        yield {
+            "text": literal(note.label),
+            "x": note.x,
+            "y": note.y,
+            "showarrow": False,
+            "xanchor": "center" if before == after else "left" if before else "right",
+            "xshift": 5 * (after - before),
+            "yanchor": "bottom",
+        }
 
 
 def _shape(rule: Rule) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The rows of a workbook's tables, written a column at a time.
 
-XlsxWriter makes the workbook, but cell by cell it takes five times as long over a national book's
+XlsxWriter makes the workbook, but cell by cell it takes several seconds over a national book's
 half a million cells. So its sheets are left without their rows, and these are put in afterwards.
 """
 

@@ -20,15 +20,17 @@ _NUMBER_FORMATS = {
     "year": "0",
     "count": "#,##0",
     "money": "[>=1000]#,##0;[<=-1000]-#,##0;0.0000",
-    "number": "#,##0.0000##",
+    "number": "#,##0.000000",
     "share": "0.0%",
     "rate": "0.00%",
 }
+_HEADER = {"bold": True, "font_color": "white", "bg_color": "#1b3a57"}
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14},
     "note": {"italic": True, "font_color": "#55616d"},
-    "unit": {"font_color": "#55616d", "font_size": 9, "text_wrap": True},
-    "header": {"bold": True, "font_color": "white", "bg_color": "#1b3a57"},
+    "unit": {"font_color": "#55616d", "font_size": 9, "text_wrap": True, "align": "right"},
+    "header": _HEADER,
+    "number header": _HEADER | {"align": "right", "indent": 2},
     "label": {"bold": True, "valign": "top"},
     "prose": {"text_wrap": True, "valign": "top"},
     "text": {},
@@ -73,6 +75,7 @@ class _Writer:
         self._text(page, 0, 0, title, "title")
         self._text(page, 1, 0, self.label, "label")
         for row, (label, text) in enumerate(rows, _HEADER_ROW):
+            page.set_row(row, 15.5 * (1 + len(text) // 110))
             self._text(page, row, 0, label, "label")
             self._text(page, row, 1, text, "prose")
 
@@ -89,9 +92,10 @@ class _Writer:
         page.set_row(1, 38)
         for place, (name, column) in enumerate(columns.items()):
             longest = max(map(len, map(column.show, rows[name].head(200))), default=0)
-            page.set_column(place, place, min(max(len(name) + 4, longest + 4, 14), 45))
+            page.set_column(place, place, min(max(len(name) + 6, longest + 4, 14), 45))
             self._text(page, 1, place, _unit(column), "unit")
-            self._text(page, _HEADER_ROW, place, name, "header")
+            style = "header" if column.format == "text" else "number header"
+            self._text(page, _HEADER_ROW, place, name, style)
         page.freeze_panes(_HEADER_ROW + 1, 1)
         page.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(rows), len(columns) - 1)
 

@@ -2,9 +2,11 @@
 
 from typing import cast
 
+from agriscale.data.crosswalks import Recoding, read_code_changes
 from agriscale.data.notes import Notes
 from agriscale.data.places import read_places
 from agriscale.data.polygons import Polygons
+from agriscale.data.region_ids import id_key
 from agriscale.errors import InputError
 from agriscale.pipelines.reprice.settings import RepriceJob
 from agriscale.pipelines.result import Result
@@ -42,10 +44,12 @@ def _as_run(result: Result) -> Run:
 
 
 def _outlines(result: Result) -> Polygons | None:
-    source = cast(RepriceJob, result.job).regions
-    if source is None or len(result.tables["contracts"]) > MOST_SHAPES:
+    job, regions = cast(RepriceJob, result.job), result.tables["contracts"]["region"]
+    if job.regions is None or len(regions) > MOST_SHAPES:
         return None
     try:
-        return read_places(source, Notes()).polygons
+        recoding = read_code_changes(job.code_changes, Notes()) if job.code_changes else Recoding()
+        recoding.in_use.update(map(id_key, regions))
+        return read_places(job.regions, Notes(), recoding).polygons
     except InputError:
         return None  # the file has gone since the run read it; the maps fall back on the centres

@@ -34,12 +34,7 @@ def feature_label(run: Run, feature: str) -> str:
 def feature_meaning(run: Run, feature: str) -> str:
     if feature not in run.panel:
         return "mean of the neighbours, as weighted in neighbours.csv"
-    about = run.panel[feature].attrs
-    if "long_name" in about:
-        return str(about["long_name"])
-    threshold = f" (threshold {about['threshold']:g})" if "threshold" in about else ""
-    measure = f"{about.get('statistic', 'value')}{threshold} of {about.get('variable', feature)}"
-    return f"{measure}, {about['period']}" if "period" in about else measure
+    return str(run.panel[feature].attrs.get("long_name", feature))
 
 
 def index_unit(run: Run) -> str:
