@@ -32,7 +32,7 @@ def page(report: Report, summary: dict[str, Any], job: str) -> str:
         styles=[Markup(_static(name)) for name in ("overview.css", "page.css")],
         plotly=Markup(plotly),
         scripts=[Markup(script) for script in scripts],
-        script_hashes=Markup(" ".join(map(_hash, [plotly, *scripts]))),
+        script_hashes=Markup(" ".join(map(_hash, scripts))),
     )
 
 

@@ -32,7 +32,8 @@ def chromium(path):
 def opened(browser, path, width=1366, height=768):
     """The page with all its charts drawn. Any request, error or alert fails when it closes."""
     page, faults = browser.new_page(viewport={"width": width, "height": height}, offline=True), []
-    page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+    own = (path.as_uri(), "blob:")
+    page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
     page.on("console", lambda message: faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error.stack))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

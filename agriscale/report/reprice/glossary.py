@@ -65,6 +65,7 @@ def columns(run: Run) -> dict[str, Columns]:
             "premium_high": Column("Premium, high", "rate", f"{run.level} interval"),
             "cvar_before": Column("Tail loss, no cover", "share", INSURED, "in-sample"),
             "cvar_after": Column("Tail loss, covered", "share", INSURED, "in-sample"),
+            "below_expected_payout": Column("Premium below expected payout", "count", "1 if so"),
             "least_max_cvar": Column("Least max_cvar that can be met", "share", INSURED),
             "frequency": Column("Pays in", "share", "% of years", "in-sample"),
         },

@@ -46,16 +46,19 @@ const report = (() => {
     return new Response(stream).json();
   }
 
-  // Plotly takes a second to start, so it waits until the rest of the page is up.
-  function startPlotly() {
-    if (window.Plotly) return;
-    document.head.append(element("script", document.getElementById("plotly").textContent));
+  // From a blob, and with this hint, a browser compiles Plotly on another thread while the rest
+  // of the page comes up.
+  const plotlyStarted = new Promise((onload, onerror) => {
+    const parts = ["//# allFunctionsCalledOnLoad\n", document.getElementById("plotly").textContent];
+    const src = URL.createObjectURL(new Blob(parts, { type: "text/javascript;charset=utf-8" }));
+    document.head.append(Object.assign(element("script"), { src, onload, onerror }));
+  }).then(() => {
     // It fetches a base map of the world even when none is shown, unless it has one.
     PlotlyGeoAssets.topojson.world_110m = { type: "Topology", objects: {}, arcs: [] };
-  }
+  });
 
-  function plot(place, { data: traces, layout }) {
-    startPlotly();
+  async function plot(place, { data: traces, layout }) {
+    await plotlyStarted;
     const isMap = "geo" in layout;
     // On a touch screen a drag must scroll the page, not the map.
     const dragmode = isMap && !matchMedia("(pointer: coarse)").matches && "pan";
