@@ -20,6 +20,7 @@ from agriscale.report.embedding import plain, significant
 BLUE, SKY, VERMILION, ORANGE, GREEN = "#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73"
 INK, GREY, PALE, GRID = "#1b2733", "#66727f", "#b4bec8", "#e6eaee"
 FONT = {"family": "'Segoe UI', Roboto, Helvetica, Arial, sans-serif", "size": 12, "color": INK}
+SLATE = "#3d5a73"
 SAMPLE_STYLES: dict[str, dict[str, Any]] = {
     "held-out": {"colour": BLUE},
     "in-sample": {"colour": GREY, "dash": "dash"},

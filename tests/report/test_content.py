@@ -165,6 +165,27 @@ def test_other_kinds_of_result_are_reported(settings, tmp_path, client):
         assert presentation.overview(result).verdict.tone == "bad"
 
 
+def test_groups_the_joint_design_and_simulated_years(tmp_path, client):
+    portfolio = {"design": "joint", "group": "zone", "simulated_years": 400}
+    job = inputs.scenario_job(tmp_path, *inputs.book(), portfolio=portfolio, **QUICK)
+    job["contract"] = {"method": "lp", "frontier": []}
+    table = pd.read_csv(tmp_path / "scenarios.csv")
+    table["zone"] = np.where(table["region"] < 1004, "<b>north", "south")
+    table.to_csv(tmp_path / "scenarios.csv", index=False)
+    result = agriscale.run(job, tmp_path / "out", client)
+    groups = result.tables["groups"].sort_values("capital", ascending=False)
+    capital = result.figures["capital"]
+    assert capital.layout.yaxis.ticktext == tuple(groups["group"].str.replace("<b>", "&lt;b&gt;"))
+    assert capital.data[1].x == pytest.approx(groups["standalone_capital"].tolist(), rel=1e-6)
+    history, simulated = result.figures["exceedance"].data
+    assert (history.name, simulated.name) == ("Historical, in sample", "Simulated")
+    assert max(history.x) <= 41 < max(simulated.x)
+    text = (tmp_path / "out" / "report.html").read_text()
+    assert 'class="tag simulated"' in text
+    assert "What the joint design saves" in text
+    assert "simulated, 400 years" in repr(result)
+
+
 def test_another_kind_of_job_needs_only_its_content(farm):
     rates = pd.DataFrame({"region": ODD_NAMES, "rate": np.linspace(0.01, 0.09, len(ODD_NAMES))})
     columns = {"region": Column("Region", "text"), "rate": Column("Rate", "rate", "% of liability")}

@@ -47,7 +47,7 @@ def _introduction(run: Run) -> Iterator[str]:
     )
     if book.get("diversification_benefit") is not None:
         saving = percent(book["diversification_benefit"])
-        yield f"Holding the regions together saves {saving} of it."
+        yield f"It is {saving} less than the regions would need alone."
     if book.get("objective") is not None:
         yield f"The contracts were designed jointly: {joint_design(book)}."
     if simulated := book.get("simulated"):
@@ -128,7 +128,7 @@ def _capital(run: Run) -> Chart:
     if len(groups):
         rows = groups.nlargest(_MOST_BARS, "capital")
         series = [
-            ("In the book", rows["capital"], charts.GREEN),
+            ("In the book", rows["capital"], charts.SLATE),
             ("On its own", rows["standalone_capital"], charts.PALE),
         ]
         figure = charts.ranking(rows["group"].replace("", "(none)").tolist(), series, axis)
@@ -137,7 +137,7 @@ def _capital(run: Run) -> Chart:
         return Chart("capital", "Capital by group", figure, caption, "in-sample")
     rows = run.contracts.dropna(subset="capital").nlargest(_MOST_BARS, "capital")
     figure = charts.ranking(
-        rows["region"].tolist(), [("Capital", rows["capital"], charts.GREEN)], axis
+        rows["region"].tolist(), [("Capital", rows["capital"], charts.SLATE)], axis
     )
     total = run.summary["portfolio"]["capital"]
     held = f" hold {percent(rows['capital'].sum() / total)} of it" if total else " are shown"
@@ -156,7 +156,7 @@ def _bootstrap(run: Run) -> Iterator[Chart]:
             Axis(name.capitalize(), run.money, "money"),
             Axis("Replicates", "count", "count"),
             rules=[Rule("", x=low), Rule("", x=high), Rule("This run", x=book[name], dash="solid")],
-            height=260,
+            height=300,
         )
         caption = (
             f"The book priced again on {len(draws):,} resamples of the years, with the trend and "

@@ -43,7 +43,7 @@ report.ready.then(({ own: book }) => {
       limit: `${show(limit, "share")} of the sum insured (${show(limit * exposure, "money")})`,
       frequency: `In ${Math.round(region.frequency * region.years)} of ${region.years} years (${show(region.frequency, "share")})`,
       protection: region.protection === null ? "Not tested"
-        : `${show(region.protection, "share")} of tail risk removed${region.protection < 0 ? ": it made it worse" : ""}`,
+        : `${show(region.protection, "share")} of tail risk removed`,
     });
   }
 
@@ -118,6 +118,7 @@ report.ready.then(({ own: book }) => {
     const covered = region.status === "ok";
     write({ region: region.region });
     byId("contract").hidden = !covered;
+    byId("harmful").hidden = !(covered && region.protection < 0);
     byId("no-contract").hidden = covered;
     byId("no-contract").textContent = `This region has no cover (${region.status}): ${book.statuses[region.status] ?? "see the warnings"}.`;
     if (!sheet.open) sheet.showModal();
