@@ -127,7 +127,8 @@ def measure(result, folder):
     stages = seconds_to_open(folder / "report.html")
     print("; ".join(f"{name} {seconds:.2f} s" for name, seconds in stages.items()))
     targets.at_most("MB of the page", len(page) / 1e6, 10)
-    targets.at_most("seconds to open, with every chart drawn", stages["every chart"], 3)
+    targets.at_most("seconds to the first screen and the table", stages["table and search"], 3)
+    targets.at_most("seconds until every chart is drawn", stages["every chart"], 3)
 
     huge = repeated(result)
     page, seconds = measure_rendering(f"{HUGE_REGIONS:,} regions", huge)

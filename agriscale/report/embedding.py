@@ -22,21 +22,26 @@ def significant(values: ArrayLike, digits: int) -> Floats:
     return np.round(numbers * up / down) * down / up
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, *, keep_arrays: bool = False) -> Any:
     """Lists in the place of arrays, and None for what is not finite."""
+    if isinstance(value, np.ndarray) and keep_arrays:
+        return value
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: plain(item, keep_arrays=keep_arrays) for key, item in value.items()}
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
         return np.where(np.isfinite(value), value, np.array(None)).tolist()
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "iubU":
         return value.tolist()
     if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
+        return [plain(item, keep_arrays=keep_arrays) for item in value]
     if isinstance(value, float | np.floating):
         return float(value) if math.isfinite(value) else None
     return value
 
 
 def packed(data: Mapping[str, Any]) -> str:
-    text = json.dumps(plain(data), separators=(",", ":"), allow_nan=False)
+    # Arrays become lists one at a time, as they are written, since lists are four times as large.
+    text = json.dumps(
+        plain(data, keep_arrays=True), default=plain, separators=(",", ":"), allow_nan=False
+    )
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()

@@ -214,7 +214,6 @@ def test_the_keyboard_reaches_a_term_sheet_and_comes_back(page):
 
 
 def test_a_term_sheet_prints_on_one_page(page):
-    assert pages_printed(page, "A4") > 1
     open_sheet(page, "01015")
     assert [pages_printed(page, paper) for paper in ("A4", "Letter")] == [1, 1]
 

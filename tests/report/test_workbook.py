@@ -1,11 +1,13 @@
 """The workbook, read back by another library; and the CSV files beside it."""
 
 import csv
+import dataclasses
 import io
 
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 
 from agriscale.pipelines.reprice.presentation import render
 from agriscale.report import workbook
@@ -74,6 +76,10 @@ def test_a_sheet_that_is_cut_says_so(farm, monkeypatch):
     assert "first 5 of 9 rows" in long["A1"].value
 
 
-def test_equal_results_give_equal_bytes(farm):
-    for name, content in render(farm.result).items():
+def test_a_result_left_in_its_stores_gives_the_same_bytes(farm):
+    dataset, panel = (
+        xr.open_zarr(farm.out / f"{name}.zarr", chunks=None) for name in ("results", "panel")
+    )
+    stored = dataclasses.replace(farm.result, dataset=dataset, panel=panel)
+    for name, content in render(stored).items():
         assert content == (farm.out / name).read_bytes()

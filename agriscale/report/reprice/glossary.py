@@ -63,6 +63,8 @@ def columns(run: Run) -> dict[str, Columns]:
             "premium": premium,
             "premium_low": Column("Premium, low", "rate", f"{run.level} interval"),
             "premium_high": Column("Premium, high", "rate", f"{run.level} interval"),
+            "premium_low_error": Column("Its Monte Carlo error", "rate", INSURED),
+            "premium_high_error": Column("Its Monte Carlo error", "rate", INSURED),
             "cvar_before": Column("Tail loss, no cover", "share", INSURED, "in-sample"),
             "cvar_after": Column("Tail loss, covered", "share", INSURED, "in-sample"),
             "below_expected_payout": Column("Premium below expected payout", "count", "1 if so"),
