@@ -43,7 +43,7 @@ def cases(draw):
     weights = rng.poisson(1.0, 30) * 1.0 if draw(st.booleans()) else np.ones(30)
     weights[0] = 1.0
     arguments = {
-        "cap": draw(st.sampled_from([0.05, np.inf, 0.12, 0.01])),
+        "cap": draw(st.sampled_from([0.05, np.inf, 0.12, 0.01, 0.0])),
         "rate": draw(st.sampled_from([0.1, 0.4])),
         "rule": draw(st.sampled_from(RULES)),
         "allocation": draw(st.sampled_from(ALLOCATIONS)),

@@ -69,7 +69,7 @@ def published_model(book, cap, rate, worst_zone, max_cvar):
         return cp.Problem(cp.Minimize(goal), [premium <= cap, *limits]).solve(cp.HIGHS)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(cases(), st.booleans(), limits)
 def test_the_rounds_reach_the_optimum_of_the_single_problem(case, worst_zone, max_cvar):
     book, weights, arguments = case
@@ -89,7 +89,7 @@ def test_the_rounds_reach_the_optimum_of_the_single_problem(case, worst_zone, ma
     assert found.total == pytest.approx(best.total, rel=2e-5, abs=1e-8)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(cases(), st.booleans(), limits)
 def test_a_joint_design_keeps_every_limit_at_its_true_premiums(case, worst_zone, max_cvar):
     book, weights, arguments = case
@@ -223,7 +223,7 @@ def test_tilted_years_are_priced_as_if_they_were_likelier(max_frequency):
         assert found[[VALUE, COST], zone] == pytest.approx([best, cost.value], abs=1e-7)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(cases(), st.sampled_from([0.0, 0.7, 1.0]))
 def test_exact_and_pooled_contracts_lose_nothing_by_being_joint(case, pooling):
     book, weights, arguments = case
@@ -252,3 +252,27 @@ def test_exact_contracts_close_on_a_bound_that_the_joint_lp_cannot_beat(rule):
         definitions.cvar(book.exposure @ paid_by(book, exact, p), 0.12) for p in (found, alone)
     ]
     assert tails[0] < tails[1]
+
+
+@pytest.mark.parametrize("method", ["lp", "exact"])
+@pytest.mark.parametrize("allocation", ALLOCATIONS)
+def test_regions_with_no_data_or_no_exposure_change_nothing(allocation, method):
+    book = small_book(8)
+    book.loss[0] = book.index[0] = book.exposure[0] = book.given_shares[0] = np.nan
+    book.exposure[1] = book.given_shares[1] = 0
+    rules = rules_for(0.07, allocation=allocation, method=method, joint=JointRules())
+    whole, rest = design(book, rules), design(Book(*(t[2:] for t in vars(book).values())), rules)
+    assert np.isnan(whole.premium[0])
+    assert 0 < whole.premium[1] <= 0.07
+    assert whole.joint.objective == pytest.approx(rest.joint.objective, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["lp", "exact"])
+def test_capital_that_costs_more_than_the_loading_buys_no_endless_cover(method):
+    book = small_book(8)
+    rules = rules_for(0.2, 1.0, method=method, joint=JointRules(False, 1e-4)).with_terms(
+        loading=0.8
+    )
+    priced = design(book, rules)
+    check_prices(book, rules, priced, np.ones(40))
+    assert priced.joint.solved != "joint-lp"

@@ -92,7 +92,7 @@ def mix(
 def lowest(planes: Sequence[Plane], most_capital: float) -> tuple[float, float]:
     """The least value that the planes allow, and the capital at which they do."""
     if most_capital == 0:
-        return max(plane.bound / plane.by_value for plane in planes), 0.0
+        return max(plane.bound / plane.by_value for plane in planes if plane.by_value > 0), 0.0
     rows = np.array([(plane.by_value, plane.by_capital, plane.bound) for plane in planes])
     rows /= -np.maximum(abs(rows[:, :2]).max(axis=1, keepdims=True), 1e-6)
     ranges = [(None, None), (0, most_capital if most_capital < math.inf else None)]
