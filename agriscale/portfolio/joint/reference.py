@@ -1,7 +1,6 @@
 """The multi-zone problem in cvxpy, as one piece. The rounds are tested against it."""
 
 import math
-import threading
 import warnings
 from typing import Any, NamedTuple
 
@@ -10,10 +9,9 @@ import numpy as np
 
 from agriscale.arrays import Floats, Mask, ratio
 from agriscale.errors import RunError
+from agriscale.locks import CVXPY
 from agriscale.portfolio.book import Book
 from agriscale.portfolio.joint.model import JointModel
-
-_ONE_AT_A_TIME = threading.Lock()  # cvxpy is not safe in threads
 
 
 class Optimum(NamedTuple):
@@ -34,7 +32,7 @@ def solve_monolithic(
     **options: Any,
 ) -> Optimum:
     """Solve the model. A second stage holds the worst zone at `held`, or else at its optimum."""
-    with _ONE_AT_A_TIME:
+    with CVXPY:
         terms, zones, charges = model.terms, model.members, model.charges
         loss, index, share = book.loss[zones], book.index[zones], model.share[zones]
         has_index = np.isfinite(index) & (model.weights > 0)
