@@ -93,6 +93,13 @@ def test_each_family_is_fitted_at_least_as_well_as_by_the_truth(law):
     assert bic < fit_innovations(z, "normal")[1]
 
 
+def test_tails_are_kept_light_enough_for_an_esscher_transform():
+    z = np.random.default_rng(0).standard_t(6, 8000) / 1.5**0.5
+    law, _, converged = fit_innovations(z, "generalised-hyperbolic")
+    assert converged
+    assert min(np.abs(law.tilt_limits)) > 0.45
+
+
 def test_bic_keeps_the_normal_for_normal_innovations():
     z = np.random.default_rng(0).normal(size=3000)
     assert min(innovations.FAMILIES, key=lambda name: fit_innovations(z, name)[1]) == "normal"

@@ -20,6 +20,9 @@ _SHAPES = {
     "generalised-hyperbolic": (_SKEW, _CONCENTRATION, (0.0, -15.0, 15.0)),
 }
 FAMILIES = tuple(_SHAPES)
+# Left free, a fit may run to the Student-t limit, which has no Esscher transform. So tails are held
+# to fall about as fast as exp(-0.6 |z|), or faster.
+_SLOWEST_DECAY = 0.6
 
 SCORE_STEP, TILT_STEP = 0.025, 0.04
 SCORES = SCORE_STEP * np.arange(-332, 333)  # past the normal score of any double below 1
@@ -96,7 +99,7 @@ def fit_innovations(z: Floats, family: str) -> tuple[Innovations, float, bool]:
         weights = np.bincount(np.r_[cell, cell + 1].astype(int), np.r_[1 - share, share], 600)
         start, *limits = np.transpose(_SHAPES[family])
         found = optimize.minimize(
-            lambda shape: -weights @ _law(family, *shape).log_density(grid),
+            lambda shape: _cost(_law(family, *shape), grid, weights),
             start,
             method="L-BFGS-B",
             jac="3-point",
@@ -119,6 +122,11 @@ def quantile_table(law: Innovations) -> Floats:
         nearer_tail = special.ndtri(np.maximum(np.minimum(below, above), 1e-300))
         rows.append(np.interp(SCORES, np.where(below < above, 1, -1) * nearer_tail, _GRID[1:-1]))
     return np.array(rows)
+
+
+def _cost(law: Innovations, grid: Floats, weights: np.ndarray) -> float:
+    too_heavy = max(_SLOWEST_DECAY - (law.alpha - abs(law.beta)), 0)
+    return float(weights.sum() * too_heavy**2 - weights @ law.log_density(grid))
 
 
 def _law(family: str, skew: float, log_size: float, index: float = 0.0) -> Innovations:

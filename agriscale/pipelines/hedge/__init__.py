@@ -1,0 +1,1 @@
+"""The hedge kind: daily temperatures and a book of weather cover, to prices and hedges."""
