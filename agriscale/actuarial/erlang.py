@@ -15,7 +15,7 @@ from agriscale.arrays import Floats, Mask
 VALUES_PER_COMPONENT = 5
 _TOP_SHAPES = (0.04, 0.12, 0.35, 1.0)  # where the starts put the largest value, over `max_shape`
 _RESCALINGS = np.array([1.0, 0.7, 0.85, 0.95, 1.05, 1.18, 1.4])
-_TOLERANCE, _MOST_STEPS = 1e-5, 300
+_TOLERANCE, _MOST_STEPS = 5e-4, 300  # the tolerance is of the log-likelihood
 
 
 @dataclass
@@ -83,7 +83,7 @@ def _search(samples: Floats, size: int, max_shape: int) -> _Fits:
         near = best.take(rows)
         near.shapes = (near.shapes + np.tile(moves, (len(active), 1))).clip(1, max_shape)
         near = _em(samples[rows], _em(samples[rows], near, None), max_shape).best_of(len(moves))
-        better = near.likelihood > best.likelihood[active] + 100 * _TOLERANCE
+        better = near.likelihood > best.likelihood[active] + 20 * _TOLERANCE
         active = active[better]
         best.put(active, near.take(better))
     return best
