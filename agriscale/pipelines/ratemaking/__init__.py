@@ -1,0 +1,1 @@
+"""Rates and reinsurance prices from loss experience."""

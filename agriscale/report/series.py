@@ -1,0 +1,21 @@
+"""Lines that can be told apart, for a chart of many."""
+
+from itertools import cycle
+
+import pandas as pd
+
+from agriscale.report import charts
+
+_COLOURS = (charts.BLUE, charts.VERMILION, charts.GREEN, charts.ORANGE, charts.GREY, charts.SKY)
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+
+
+def lines_by(
+    rows: pd.DataFrame, by: str, x: str, y: str, *, marked: bool = False
+) -> list[charts.Trace]:
+    """A line for each value of the column `by`, in the order of the rows."""
+    groups = zip(rows.groupby(by, sort=False), cycle(_COLOURS), cycle(_DASHES))
+    return [
+        charts.line(name, own[x], own[y], colour, dash, marked=marked)
+        for (name, own), colour, dash in groups
+    ]
