@@ -1,0 +1,1 @@
+"""Yield forecasts from the weather, and excess-of-loss premiums on them."""
