@@ -22,7 +22,7 @@ def stations(fits: list[TemperatureFit]) -> pd.DataFrame:
             "trend_per_decade": 10 * climate.trend,
             "periods": "; ".join(f"{period:.0f}" for period in climate.periods),
             "shocks": np.count_nonzero(np.r_[climate.month_shocks, climate.cold_shocks]),
-            "orders": "ARMA({}, {}) GARCH({}, {})".format(*map(len, lags)),
+            "orders": "ARMA({},{}) GARCH({},{})".format(*map(len, lags)),
             "family": fit.model.innovations.family,
             **fit.diagnostics,
         }

@@ -152,11 +152,13 @@ def stations(run: Run) -> Section:
         charts.points("Measured", years, run.panel["tavg"].isel(last), SKY, 3),
         charts.line("Trend and seasonality", years, run.arrays["climate"].isel(last), INK),
     ]
+    record = charts.figure(days, Axis("Year", "", "year"), Axis("Daily mean", "°C"))
+    record["layout"]["xaxis"]["dtick"] = 1
     blocks = [
         Chart(
             "temperatures",
             f"The last three years at {rows['station'].iloc[0]}",
-            charts.figure(days, Axis("Year", "", "year"), Axis("Daily mean", "°C")),
+            record,
             "Steps are the shocks of single months, where BIC keeps any.",
         ),
         Chart(
@@ -190,9 +192,9 @@ def stations(run: Run) -> Section:
                 memory,
                 Axis("Lag", "days"),
                 Axis("Autocorrelation", "mean of the stations"),
-                rules=[Rule("Noise at one station", y=noise), Rule("", y=-noise)],
+                rules=[Rule("", y=noise), Rule("", y=-noise)],
             ),
-            "Lines near zero mean that ARMA and GARCH have done their work.",
+            "Between the dashed rules, one station's figure would pass for noise.",
             "in-sample",
         ),
         table(
