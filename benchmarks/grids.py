@@ -1,7 +1,7 @@
 """A synthetic daily grid of 5 GB to monthly means of the US counties, on two workers.
 
 Against exactextract and xagg on the same means, and against only reading the chunks.
-Usage: python -m benchmarks.grids FOLDER [make] [ours] [peers] [memory]; FOLDER keeps the grid.
+Usage: python -m benchmarks.grids FOLDER [make] [ours] [peers] [memory]. The grid stays in FOLDER.
 """
 
 import multiprocessing
@@ -185,8 +185,8 @@ def speed(folder, targets, with_peers):
     path, steps, tiles = folder / "grid.zarr", range(5 * YEARS), touched_chunks()
     job = load_job(write_job(folder, "grid.zarr"))
     with Engine(workers=2, processes=True) as engine:
-        reading, size = timed(lambda: sum(engine.map("", read_chunks, steps, path, tiles)), 3)
-        ours, panel = timed(lambda: build_panel(job, engine, Notes()), 3)
+        reading, size = timed(lambda: sum(engine.map("", read_chunks, steps, path, tiles)), 2)
+        ours, panel = timed(lambda: build_panel(job, engine, Notes()), 2)
         print(
             f"only reading the {size / 1e9:.2f} GB of chunks that counties touch: {reading:.1f} s"
         )

@@ -109,6 +109,7 @@ class _PanelBuilder:
             self._check_like_earlier(panel)
         if sources.reference_weather:
             panel = self._with_reference(panel, names)
+        self.regionaliser.warn_of_unused_tables()
         if sources.prices:
             panel["price"] = read_prices(sources.prices, panel, self.notes)
         panel = self.places.locate(panel, self.notes) if self.places else panel

@@ -40,7 +40,8 @@ class Pivot:
             8 * len(ids) * len(self.times),
         )
         narrowest = np.int32 if len(ids) * len(self.times) < 2**31 else np.int64
-        self._slots: Any = (np.argsort(order) * len(self.times)).astype(narrowest)[codes]
+        slots: Any = (np.argsort(order) * len(self.times)).astype(narrowest)[codes]
+        self._slots: Ints = slots
         for first in range(0, len(times), _RECORDS_AT_ONCE):
             block = slice(first, first + _RECORDS_AT_ONCE)
             self._slots[block] += np.searchsorted(self.times, times[block])

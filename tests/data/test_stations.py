@@ -70,7 +70,8 @@ def test_features_are_taken_at_stations_and_the_error_is_reported(tmp_path):
 
 def test_without_regions_each_station_is_one_and_kriging_fills_its_gaps(tmp_path):
     gappy = readings().drop(index=[40, 47])  # of the second station
-    panel, _ = ingest(tmp_path, gappy, regions=False)
+    panel, notes = ingest(tmp_path, gappy, regions=False, stations={"method": "nearest"})
+    assert notes.warnings[0].startswith("[stations] has no effect")
     assert panel.lon.values.tolist() == list(EAST.values())
     np.testing.assert_allclose(panel["tmax_c_06"][:, 0], [FIRST, np.nan, FIRST + 10])
     panel, notes = ingest(tmp_path, gappy, regions=False, stations={"method": "kriging"})

@@ -61,6 +61,7 @@ class Regionaliser:
     notes: Notes
     seasons: Seasons
     _weights: list[tuple[Grid, sparse.csr_array]] = field(default_factory=list)
+    _used: set[str] = field(default_factory=set)
 
     def take(
         self, opened: Opened, windows: Sequence[Window], fits: Fits, any_place: bool
@@ -75,13 +76,13 @@ class Regionaliser:
             and not (any_place and is_alone)
             and (places := self._targets(table))
         ):
-            network = StationNetwork(table, settings, fits, self.notes)
+            network = self._network(table, settings, fits)
             self._check_size(windows, places.ids)
             values = network.at_regions(windows, places.ids, places.centres)
             return ByRegion(places.ids, values, station_errors=network.errors)
 
         if table.centres is not None and settings.fills:
-            network = StationNetwork(table, settings, fits, self.notes)
+            network = self._network(table, settings, fits)
             table, values = network.table, network.at_stations(windows)
         else:
             self._check_size(windows, table.regions)
@@ -104,6 +105,15 @@ class Regionaliser:
         self._match(regions, table.name, table.places)
         return ByRegion(regions, values, table.centres if regions == table.regions else None)
 
+    def warn_of_unused_tables(self) -> None:
+        if self.sources.cropland and "cropland" not in self._used:
+            self.notes.warn("[cropland] weights a grid's cells, and no [[weather]] is a grid.")
+        if self.sources.stations and "stations" not in self._used:
+            self.notes.warn(
+                "[stations] has no effect: it needs weather with coordinates, and either [regions] "
+                "of other places or gaps to fill."
+            )
+
     @property
     def _min_coverage(self) -> float:
         return (self.sources.regions or Regions(path=".")).min_coverage
@@ -123,6 +133,7 @@ class Regionaliser:
 
     def _from_grid(self, grid: Grid, windows: Sequence[Window], fits: Fits) -> ByRegion:
         cropland, centres = self.sources.cropland, None
+        self._used.add("cropland")
         if self.places is None:
             keys = None if self.wanted is None else {*map(id_key, self.wanted)}
             if keys is None:
@@ -178,6 +189,10 @@ class Regionaliser:
             listed if table.centres is None else np.where(np.isnan(listed), table.centres, listed)
         )
         return replace(table, centres=centres, places="stations")
+
+    def _network(self, table: WeatherTable, settings: Stations, fits: Fits) -> StationNetwork:
+        self._used.add("stations")
+        return StationNetwork(table, settings, fits, self.notes)
 
     def _targets(self, table: WeatherTable) -> Places | None:
         """The regions to interpolate to, unless the table's places are the regions themselves."""

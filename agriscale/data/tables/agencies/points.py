@@ -78,6 +78,11 @@ def translate_power(table: Table) -> bool:
             table.origin.units[header] = unit[0]
     for name, candidates in _POWER_NAMES.items():
         if column := table.find("variables", None, candidates):
+            if monthly and column.upper() in ("T2M_MAX", "T2M_MIN"):
+                table.notes.say(
+                    f"In NASA POWER's monthly files, {name} ({column}) is the month's extreme, and "
+                    "not the mean of its days' extremes."
+                )
             usual = "degC" if name != "precip" else "mm/day"
             is_total = column.upper() in summed or column.upper().endswith("_SUM")
             offer(table, name, column, "mm" if is_total else table.origin.units.get(column, usual))
