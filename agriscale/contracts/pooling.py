@@ -12,7 +12,7 @@ from agriscale.contracts.terms import Terms
 
 # More region-years than this are grouped, so that every replicate can afford its own solve.
 _MOST_POINTS = 3_000
-_MOST_POOLED = 1_000_000  # past this, evenly spaced regions stand for all
+_MOST_POOLED = 500_000  # past this, evenly spaced regions stand for all
 _EQUAL_COUNTS, _EQUAL_WIDTHS, _LOSS_BINS = 64, 48, 40
 
 
@@ -32,7 +32,7 @@ class Pool:
 
 
 def make_pool(loss: Floats, index: Floats, sign: float) -> Pool:
-    stride = index.size // _MOST_POOLED + 1
+    stride = index.size // (_MOST_POOLED + 1) + 1
     loss, index = loss[::stride], index[::stride]
     known = np.isfinite(index)
     known.flat[0] |= not known.any()  # an empty book is one point with no index

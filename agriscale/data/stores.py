@@ -14,7 +14,7 @@ from agriscale.data.storage import Place
 from agriscale.errors import InputError
 
 FORMAT_VERSION = 1
-_VALUES_PER_CHUNK = 1_000_000
+_VALUES_PER_CHUNK = 250_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

@@ -14,6 +14,7 @@ from agriscale.data.run_folder import JOB, PANEL, RESULTS, SUMMARY, RunFolder
 from agriscale.data.storage import Place
 from agriscale.engine.cluster import Engine
 from agriscale.engine.events import log_event, log_problem
+from agriscale.engine.memory import release_freed
 from agriscale.engine.tasks import build
 from agriscale.errors import InputError, RunError
 from agriscale.pipelines import studies
@@ -77,6 +78,7 @@ def staged(
         earlier = None
     panel, notes = read_panel(job, engine, _panel_in(staging if is_resumed else earlier))
     inputs.confirm_unchanged()
+    release_freed(panel.nbytes)
 
     with folder.place.explaining_failures():
         folder.discard_other_work()
@@ -85,6 +87,7 @@ def staged(
             (staging / name).remove()
         stores.write_store(panel, staging / PANEL)
         folder.blocks.save("panel", {})
+    release_freed(panel.nbytes)
     result = _compute(job, panel, notes, engine, Work(folder.blocks, staging / RESULTS))
     result.summary["fingerprint"] = inputs.fingerprint
     with folder.place.explaining_failures():
@@ -118,7 +121,9 @@ def _panel_in(folder: Place | None) -> xr.Dataset | None:
 def _write(result: Result, staging: Place) -> None:
     for name in set(map(str, result.dataset.variables)) & set((staging / RESULTS).names()):
         (staging / RESULTS / name).remove()  # what an earlier try began to write
+    release_freed(result.dataset.nbytes)
     stores.write_store(result.dataset, staging / RESULTS)
+    release_freed(result.dataset.nbytes)
     for name, table in result.tables.items():
         stores.write_csv(table, staging / f"{name}.csv")
     for name, content in pipeline_of(result.job.kind).render(result).items():

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from agriscale.arrays import Floats, Mask
+from agriscale.arrays import Floats, Mask, row_blocks
 from agriscale.contracts.terms import payout
 from agriscale.engine.cluster import Engine
 from agriscale.index.skill import LEAST_SKILL
@@ -38,6 +38,15 @@ class Design:
     def jointly(self) -> "Design":
         """With the joint design as its prices, if the rules ask for that. It runs in one task."""
         return replace(self, priced=redesign_jointly(self.pricer, self.rules, self.separate))
+
+    def without_copies(self, study: Study) -> "Design":
+        """A design from a worker holds its own copy of a user's loss and index; use the study's."""
+        book, index = self.fit.book, study.weather[..., 0]
+        pairs = ((book.loss, study.outcome), (book.index, index), (self.fit.signed_loss, book.loss))
+        if not all(np.array_equal(a[rows], b[rows], equal_nan=True) for a, b in pairs for rows in row_blocks(a)):
+            return self
+        fit = replace(self.fit, book=replace(book, loss=study.outcome, index=index), signed_loss=study.outcome)
+        return replace(self, fit=fit, pricer=_pricer(study, fit, study.all_years))
 
 
 def submit_fitting(engine: Engine, study: Study, shared: Any, fold: Fold) -> tuple[Any, Any]:

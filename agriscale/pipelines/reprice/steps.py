@@ -10,6 +10,7 @@ import xarray as xr
 from agriscale.data import stores
 from agriscale.data.notes import Notes
 from agriscale.engine.cluster import Engine
+from agriscale.engine.memory import release_freed
 from agriscale.pipelines.reprice import checks, diagnostics, insurer, joint, outputs, validation
 from agriscale.pipelines.reprice.bootstrap import Bootstrap, Replicates
 from agriscale.pipelines.reprice.design import Design, finish_design, submit_fitting
@@ -50,6 +51,8 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes, work: 
     if job.portfolio.design == "joint":
         designing = joint.redesign(engine, designing)
     (design,) = engine.collect("contracts", [designing])
+    design = design.without_copies(study)
+    release_freed(panel.nbytes)
     dataset = outputs.results_dataset(study, design)
     contracts = outputs.contracts_table(study, design, dataset)
     checks.check_design(study, design, contracts, notes)
@@ -71,6 +74,8 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes, work: 
             (("region", "year"), t) for t in cover
         )
         scores = validation.score(study, design, held_out, cover, notes)
+    joint_figures = joint.joint_figures(study, design, held_out, notes)
+    held_out.clear()  # it holds an index as large as the panel's
     evaluations = list(engine.collect("scores", evaluating))
     tables |= _evaluation_tables(evaluations)
 
@@ -86,7 +91,7 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes, work: 
     portfolio = (
         outputs.portfolio_figures(study, contracts, design, dataset)
         | insurer.insurer_figures(design, simulation, notes)
-        | joint.joint_figures(study, design, held_out, notes)
+        | joint_figures
     )
     figures = {
         "regions": dict(Counter(contracts["status"]).most_common()),

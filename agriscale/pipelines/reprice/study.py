@@ -15,7 +15,7 @@ from agriscale.portfolio.book import Book
 
 T = TypeVar("T")
 _INNER_FOLDS = 5
-_MOST_SAMPLED = 1_000_000  # region-years
+_MOST_SAMPLED = 500_000  # region-years
 
 
 @dataclass(frozen=True)
