@@ -12,6 +12,7 @@ import agriscale
 from agriscale.cli import main
 from agriscale.data import stores
 from agriscale.engine import connection
+from agriscale.pipelines import jobs
 from tests import inputs
 from tests.pipelines.check_run import check_against_definitions
 
@@ -140,3 +141,15 @@ def test_an_absent_scheduler_exits_1(job, monkeypatch, capsys):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert main(["run", "job.toml", "--out", "out", "--scheduler", address]) == 1
     assert "Cannot connect to a Dask scheduler" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("log", ["text", "json"])
+def test_an_unexpected_failure_exits_1_and_quotes_no_credentials(job, log, monkeypatch, capsys):
+    def fail(*_):
+        raise ZeroDivisionError("at 'https://me:{0}@127.0.0.1/a.csv?sig={0}'".format("hush" * 2))
+
+    monkeypatch.setattr(jobs, "check", fail)
+    assert main(["check", "job.toml", "--log", log]) == 1
+    error = capsys.readouterr().err
+    assert "https://127.0.0.1/a.csv" in error
+    assert "hushhush" not in error

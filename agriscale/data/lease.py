@@ -91,8 +91,10 @@ class Lease:
 
 def _is_alive(holder: dict[str, Any]) -> bool:
     try:
+        if time.time() > holder["renewed"] + _EXPIRY_SECONDS:
+            return False
         if holder["host"] != socket.gethostname():
-            return bool(time.time() < holder["renewed"] + _EXPIRY_SECONDS)
+            return True
         process = psutil.Process(holder["process"])
         is_same = abs(process.create_time() - holder["started"]) < 2
         return bool(is_same and process.status() != psutil.STATUS_ZOMBIE)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -23,16 +24,28 @@ def log_problem(event: str, message: str) -> None:
     LOG.log(level, message, extra={"fields": {"event": event}})
 
 
-class JsonLines(logging.Formatter):
+def _without_credentials(text: str) -> str:
+    """A library's message may quote a URL whole."""
+    return re.sub(
+        r"(://[^\s?'\"]*)\?[^\s'\"]*=[^\s'\"]*", r"\1", re.sub(r"(?<=://)[^/\s]*@", "", text)
+    )
+
+
+class _Text(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"agriscale: {_without_credentials(record.getMessage())}"
+
+
+class _JsonLines(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         line = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": "info" if record.levelno < logging.WARNING else record.levelname.lower(),
             "event": "library",
-            "message": record.getMessage(),
+            "message": _without_credentials(record.getMessage()),
         }
         if record.exc_info:
-            line["traceback"] = self.formatException(record.exc_info)
+            line["traceback"] = _without_credentials(self.formatException(record.exc_info))
         return json.dumps(line | getattr(record, "fields", {}))
 
 
@@ -40,7 +53,7 @@ class JsonLines(logging.Formatter):
 def showing_events(*, as_json: bool) -> Iterator[None]:
     """Send events to standard error: all of them as JSON, or else those that a person needs."""
     handler, level = logging.StreamHandler(), LOG.level
-    handler.setFormatter(JsonLines() if as_json else logging.Formatter("agriscale: %(message)s"))
+    handler.setFormatter(_JsonLines() if as_json else _Text())
     handler.addFilter(_is_for_machines if as_json else _is_for_people)
     LOG.setLevel(logging.INFO)
     # With a handler on the root, Dask installs none of its own, which would write plain text.
