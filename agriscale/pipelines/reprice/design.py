@@ -39,14 +39,24 @@ class Design:
         """With the joint design as its prices, if the rules ask for that. It runs in one task."""
         return replace(self, priced=redesign_jointly(self.pricer, self.rules, self.separate))
 
-    def without_copies(self, study: Study) -> "Design":
-        """A design from a worker holds its own copy of a user's loss and index; use the study's."""
-        book, index = self.fit.book, study.weather[..., 0]
-        pairs = ((book.loss, study.outcome), (book.index, index), (self.fit.signed_loss, book.loss))
-        if not all(np.array_equal(a[rows], b[rows], equal_nan=True) for a, b in pairs for rows in row_blocks(a)):
-            return self
-        fit = replace(self.fit, book=replace(book, loss=study.outcome, index=index), signed_loss=study.outcome)
-        return replace(self, fit=fit, pricer=_pricer(study, fit, study.all_years))
+
+def fetch_design(engine: Engine, study: Study, shared: Any, designing: Any) -> Design:
+    """The design on the client. A user's own loss and index are there already, and are not sent."""
+    (design,) = engine.collect("contracts", [engine.submit(_without_given_tables, shared, designing)])
+    return design if design.fit.book.loss.size else _on_tables(design, study.outcome, study.weather[..., 0])
+
+
+def _without_given_tables(study: Study, design: Design) -> Design:
+    fit, given = design.fit, (study.outcome, study.outcome, study.weather[..., 0])
+    pairs = zip((fit.book.loss, fit.signed_loss, fit.book.index), given, strict=True)
+    if all(np.array_equal(a[rows], b[rows], equal_nan=True) for a, b in pairs for rows in row_blocks(a)):
+        return _on_tables(design, np.empty(0), np.empty(0))
+    return design
+
+
+def _on_tables(design: Design, loss: Floats, index: Floats) -> Design:
+    fit = replace(design.fit, book=replace(design.fit.book, loss=loss, index=index), signed_loss=loss)
+    return replace(design, fit=fit, pricer=Pricer(fit.book, design.rules.terms.sign))
 
 
 def submit_fitting(engine: Engine, study: Study, shared: Any, fold: Fold) -> tuple[Any, Any]:

@@ -26,12 +26,14 @@ def statuses(design: Design) -> np.ndarray:
     return np.where(design.fit.status == "", solved, design.fit.status)
 
 
-def results_dataset(study: Study, design: Design) -> xr.Dataset:
+def results_dataset(study: Study, design: Design, held_out_cover: Floats | None) -> xr.Dataset:
     book, priced = design.fit.book, design.priced
     paid = payout(book.index, priced.slope, priced.intercept, study.job.contract.max_payout)
     tables = {"loss": book.loss, "index": book.index, "payout": paid}
     if design.fit.trend is not None:
         tables["trend"] = design.fit.trend
+    if held_out_cover is not None:
+        tables["heldout_payout"], tables["heldout_premium"] = held_out_cover
     dataset = by_region_and_year(tables, list(study.regions), study.years)
     return dataset.assign(portfolio_payout=("year", priced.capital.portfolio_payout))
 
@@ -52,16 +54,17 @@ def with_replicates(
     )
 
 
-def contracts_table(study: Study, design: Design, dataset: xr.Dataset) -> pd.DataFrame:
+def contracts_table(study: Study, design: Design) -> pd.DataFrame:
     terms, book, priced = study.job.contract, design.fit.book, design.priced
     has_contract = np.isfinite(priced.slope)
     cheap = priced.premium < priced.expected_payout * (1 - 1e-9)
-    paid, (before, after, frequency) = dataset["payout"].values, np.empty((3, len(has_contract)))
-    for rows in row_blocks(paid):
+    before, after, frequency = np.empty((3, len(has_contract)))
+    for rows in row_blocks(book.index):
+        paid = payout(book.index[rows], priced.slope[rows], priced.intercept[rows], terms.max_payout)
         loss = np.where(np.isfinite(book.index[rows]), book.loss[rows], np.nan)
         before[rows] = cvar_of_known(loss, terms.tail)
-        after[rows] = cvar_of_known(loss - paid[rows] + priced.premium[rows, None], terms.tail)
-        frequency[rows] = known_mean(np.sign(paid[rows]))
+        after[rows] = cvar_of_known(loss - paid + priced.premium[rows, None], terms.tail)
+        frequency[rows] = known_mean(np.sign(paid))
     table = pd.DataFrame(
         {
             "region": study.regions,

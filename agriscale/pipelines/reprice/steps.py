@@ -13,7 +13,7 @@ from agriscale.engine.cluster import Engine
 from agriscale.engine.memory import release_freed
 from agriscale.pipelines.reprice import checks, diagnostics, insurer, joint, outputs, validation
 from agriscale.pipelines.reprice.bootstrap import Bootstrap, Replicates
-from agriscale.pipelines.reprice.design import Design, finish_design, submit_fitting
+from agriscale.pipelines.reprice.design import Design, fetch_design, finish_design, submit_fitting
 from agriscale.pipelines.reprice.evaluation import Evaluation, evaluate
 from agriscale.pipelines.reprice.inputs import checked_study
 from agriscale.pipelines.reprice.mars import submit_mars_fitting
@@ -50,11 +50,9 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes, work: 
     designing = engine.submit(finish_design, shared, whole, *fit_and_tuning)
     if job.portfolio.design == "joint":
         designing = joint.redesign(engine, designing)
-    (design,) = engine.collect("contracts", [designing])
-    design = design.without_copies(study)
     release_freed(panel.nbytes)
-    dataset = outputs.results_dataset(study, design)
-    contracts = outputs.contracts_table(study, design, dataset)
+    design = fetch_design(engine, study, shared, designing)
+    contracts = outputs.contracts_table(study, design)
     checks.check_design(study, design, contracts, notes)
 
     samples = [engine.share(tuple(fold.compared for fold in held_out))] if folds else []
@@ -65,17 +63,16 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes, work: 
         else None
     )
 
-    tables, scores = diagnostics.index_tables(study, design), validation.NOT_TESTED
-    if design.fit.formula is not None:
-        dataset = diagnostics.with_formula(dataset, study, design.fit.formula)
+    scores, cover = validation.NOT_TESTED, None
     if folds:
         cover = validation.held_out_cover(study, design.fit, held_out)
-        dataset["heldout_payout"], dataset["heldout_premium"] = (
-            (("region", "year"), t) for t in cover
-        )
         scores = validation.score(study, design, held_out, cover, notes)
     joint_figures = joint.joint_figures(study, design, held_out, notes)
     held_out.clear()  # it holds an index as large as the panel's
+    release_freed(panel.nbytes)
+    dataset, tables = outputs.results_dataset(study, design, cover), diagnostics.index_tables(study, design)
+    if design.fit.formula is not None:
+        dataset = diagnostics.with_formula(dataset, study, design.fit.formula)
     evaluations = list(engine.collect("scores", evaluating))
     tables |= _evaluation_tables(evaluations)
 
