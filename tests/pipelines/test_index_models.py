@@ -51,10 +51,11 @@ def index_by_spreadsheet(result, folder, region, year):
             "features": RAIN,
             "contract": {"direction": "down"},
         },
+        {"index": {"model": "spcar", "detrend": True}, "validation": MARS["validation"]},
         MARS | {"mars": MARS["mars"] | {"bandwidth_km": 80, "scaling": "min-max"}},
         MARS | {"contract": MARS["contract"] | {"risk": "evar", "max_premium": 0.02}},
     ],
-    ids=["auto", "linear", "feature", "lagged mars", "capped mars"],
+    ids=["auto", "linear", "feature", "spcar", "lagged mars", "capped mars"],
 )
 def test_each_model_protects_and_its_saved_formula_gives_its_index(tmp_path, client, tables):
     extra = {"regions": centres(tmp_path), "bootstrap": {"replicates": 4}}

@@ -42,20 +42,30 @@ class Design:
 
 def fetch_design(engine: Engine, study: Study, shared: Any, designing: Any) -> Design:
     """The design on the client. A user's own loss and index are there already, and are not sent."""
-    (design,) = engine.collect("contracts", [engine.submit(_without_given_tables, shared, designing)])
-    return design if design.fit.book.loss.size else _on_tables(design, study.outcome, study.weather[..., 0])
+    (design,) = engine.collect(
+        "contracts", [engine.submit(_without_given_tables, shared, designing)]
+    )
+    return (
+        design
+        if design.fit.book.loss.size
+        else _on_tables(design, study.outcome, study.weather[..., 0])
+    )
 
 
 def _without_given_tables(study: Study, design: Design) -> Design:
     fit, given = design.fit, (study.outcome, study.outcome, study.weather[..., 0])
     pairs = zip((fit.book.loss, fit.signed_loss, fit.book.index), given, strict=True)
-    if all(np.array_equal(a[rows], b[rows], equal_nan=True) for a, b in pairs for rows in row_blocks(a)):
+    if all(
+        np.array_equal(a[rows], b[rows], equal_nan=True) for a, b in pairs for rows in row_blocks(a)
+    ):
         return _on_tables(design, np.empty(0), np.empty(0))
     return design
 
 
 def _on_tables(design: Design, loss: Floats, index: Floats) -> Design:
-    fit = replace(design.fit, book=replace(design.fit.book, loss=loss, index=index), signed_loss=loss)
+    fit = replace(
+        design.fit, book=replace(design.fit.book, loss=loss, index=index), signed_loss=loss
+    )
     return replace(design, fit=fit, pricer=Pricer(fit.book, design.rules.terms.sign))
 
 

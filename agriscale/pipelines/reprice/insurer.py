@@ -22,7 +22,7 @@ from agriscale.portfolio.exceedance import (
 from agriscale.portfolio.insurer import capital_alone, standalone_capital
 from agriscale.risk import cvar
 
-TABLES = ("exceedance", "return_periods", "groups")
+TABLES = ("exceedance", "return_periods", "groups", "reinsurance")
 _PERIODS = np.array(RETURN_PERIODS, dtype=float)
 _REGULATORY_PERIOD = 200
 _LEVEL = 0.99  # of the ranges that the record is checked against; there are up to seven

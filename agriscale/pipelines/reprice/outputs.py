@@ -60,7 +60,9 @@ def contracts_table(study: Study, design: Design) -> pd.DataFrame:
     cheap = priced.premium < priced.expected_payout * (1 - 1e-9)
     before, after, frequency = np.empty((3, len(has_contract)))
     for rows in row_blocks(book.index):
-        paid = payout(book.index[rows], priced.slope[rows], priced.intercept[rows], terms.max_payout)
+        paid = payout(
+            book.index[rows], priced.slope[rows], priced.intercept[rows], terms.max_payout
+        )
         loss = np.where(np.isfinite(book.index[rows]), book.loss[rows], np.nan)
         before[rows] = cvar_of_known(loss, terms.tail)
         after[rows] = cvar_of_known(loss - paid + priced.premium[rows, None], terms.tail)

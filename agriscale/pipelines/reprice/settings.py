@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from agriscale.contracts.terms import make_terms
 from agriscale.data.settings import Number, PanelSources, Positive, Scenarios, Section, YearRange
 from agriscale.pipelines.job_file import Job
+from agriscale.pipelines.layer_settings import PricedLayer, check_tower
 from agriscale.portfolio.book import JointRules, PricingRules
 
 
@@ -30,7 +31,9 @@ _WEATHER_TABLES = (
     "features",
     "index",
 )
-_TABLES_AFTER_THE_PANEL = ("index", "contract", "mars", "portfolio", "bootstrap", "validation")
+_TABLES_AFTER_THE_PANEL = (
+    *("index", "contract", "mars", "portfolio", "reinsurance", "bootstrap", "validation"),
+)
 _KEYS_AFTER_THE_PANEL = (
     "seed",
     "yields.trend",
@@ -43,7 +46,7 @@ _POOLINGS_TRIED = (0.0, 0.35, 0.7, 1.0)
 
 
 class Index(Section):
-    model: Literal["auto", "linear", "feature"] = "auto"
+    model: Literal["auto", "linear", "feature", "sr", "pcasr", "spcar"] = "auto"
     feature: str | None = None
     detrend: bool = False
     require_skill: bool = True
@@ -157,6 +160,7 @@ class RepriceJob(PanelSources, Job):
     contract: Contract = Contract()
     mars: Mars = Mars()
     portfolio: Portfolio = Portfolio()
+    reinsurance: Annotated[list[PricedLayer], AfterValidator(check_tower)] = Field(default=[])
     bootstrap: Bootstrap = Bootstrap()
     validation: Validation = Validation()
 

@@ -17,6 +17,7 @@ from agriscale.pipelines.reprice.design import Design, fetch_design, finish_desi
 from agriscale.pipelines.reprice.evaluation import Evaluation, evaluate
 from agriscale.pipelines.reprice.inputs import checked_study
 from agriscale.pipelines.reprice.mars import submit_mars_fitting
+from agriscale.pipelines.reprice.reinsurance import reinsure
 from agriscale.pipelines.reprice.settings import RepriceJob
 from agriscale.pipelines.result import Result
 from agriscale.pipelines.summary import summarise
@@ -70,7 +71,10 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes, work: 
     joint_figures = joint.joint_figures(study, design, held_out, notes)
     held_out.clear()  # it holds an index as large as the panel's
     release_freed(panel.nbytes)
-    dataset, tables = outputs.results_dataset(study, design, cover), diagnostics.index_tables(study, design)
+    dataset, tables = (
+        outputs.results_dataset(study, design, cover),
+        diagnostics.index_tables(study, design),
+    )
     if design.fit.formula is not None:
         dataset = diagnostics.with_formula(dataset, study, design.fit.formula)
     evaluations = list(engine.collect("scores", evaluating))
@@ -90,6 +94,12 @@ def run(job: RepriceJob, panel: xr.Dataset, engine: Engine, notes: Notes, work: 
         | insurer.insurer_figures(design, simulation, notes)
         | joint_figures
     )
+    if job.reinsurance and portfolio["exposure"]:
+        payouts = {"historical": design.priced.capital.portfolio_payout}
+        payouts |= {"simulated": simulation.payouts} if simulation else {}
+        tables["reinsurance"], portfolio["reinsurance"] = reinsure(
+            job.reinsurance, payouts, portfolio["exposure"], design.rules, notes
+        )
     figures = {
         "regions": dict(Counter(contracts["status"]).most_common()),
         "portfolio": portfolio,

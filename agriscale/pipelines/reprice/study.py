@@ -7,7 +7,9 @@ import numpy as np
 
 from agriscale.arrays import Floats, Ints, Mask, only_where
 from agriscale.index.formula import Formula, single_feature
+from agriscale.index.regional import fit_regional
 from agriscale.index.regression import PENALTIES, fit_regression
+from agriscale.index.screening import SCREENINGS
 from agriscale.index.terms import FeatureLayout
 from agriscale.index.trend import fit_trend, latest_trend, signed_loss
 from agriscale.pipelines.reprice.settings import RepriceJob
@@ -172,13 +174,12 @@ def fit_book(study: Study, fold: Fold) -> Fit:
 
     # What a stiff trend misses of slow change is not weather, so the target has its own trend.
     yields = np.where(np.isfinite(fit.book.loss), study.outcome, np.nan)
-    regression = fit_regression(
-        study.weather,
-        study.years,
-        signed_loss(yields, fit_trend(yields, study.years, "smooth")),
-        fold.inner_fold_of_year(),
-        study.layout if settings.model == "auto" else None,
-        detrend=settings.detrend,
-    )
+    target = signed_loss(yields, fit_trend(yields, study.years, "smooth"))
+    sample = (study.weather, study.years, target, fold.inner_fold_of_year())
+    if settings.model in SCREENINGS:
+        formula, skill = fit_regional(*sample, settings.model, detrend=settings.detrend)
+        return replace(fit.with_formula(formula, study), skill=skill)
+    layout = study.layout if settings.model == "auto" else None
+    regression = fit_regression(*sample, layout, detrend=settings.detrend)
     curve = dict(zip(PENALTIES.tolist(), regression.curve.tolist(), strict=True))
     return replace(fit.with_formula(regression.formula, study), skill=regression.skill, curve=curve)

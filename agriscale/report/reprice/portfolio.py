@@ -9,7 +9,7 @@ from agriscale.report import charts
 from agriscale.report.charts import Axis, Note, Rule
 from agriscale.report.columns import Column, Sample
 from agriscale.report.content import Chart, Section, Table
-from agriscale.report.reprice import glossary
+from agriscale.report.reprice import glossary, reinsurance
 from agriscale.report.reprice.printed import joint_design, saved_share
 from agriscale.report.reprice.run import Run
 from agriscale.report.text import brief, percent
@@ -29,6 +29,7 @@ def section(run: Run) -> Section:
         _return_periods(run),
         _joint_saving(run),
         _groups(run),
+        *reinsurance.blocks(run.summary["portfolio"], run.tables),
     ]
     return Section("portfolio", "Portfolio", blocks, " ".join(_introduction(run)))
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from agriscale.errors import counted
+from agriscale.report.reprice import reinsurance
 from agriscale.report.text import SYNTHETIC, amount, bullets, percent
 
 
@@ -26,7 +27,7 @@ def _headlines(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         ("Expected payout", amount(book["expected_payout"]), context("expected_payout")),
         ("Capital", amount(book["capital"]), context("capital")),
     ]
-    rows += _portfolio_lines(book)
+    rows += [*reinsurance.lines(book), *_portfolio_lines(book)]
     if summary["uncertainty_load"]:
         rows.append(
             (
