@@ -1,12 +1,12 @@
 """The joint design by rounds against one cvxpy problem, and at 100,000 zones. Synthetic books.
 
-    python -m benchmarks.joint [total] [capped] [worst-zone] [scale]
+    python -m benchmarks.joint [total] [capped] [worst-zone] [scale] [--zones N]
 
 Both forms solve the same convex problem. The rounds run on two Dask worker processes, and their
 time includes sorting the book and sending its blocks. Clarabel's includes cvxpy's compilation.
 """
 
-import sys
+import argparse
 import time
 
 import numpy as np
@@ -57,10 +57,10 @@ def whole_design(engine, book, rules):
     return redesign_jointly(pricer, rules, pricer.price(rules), None, blocks)
 
 
-def compare(name, engine, targets):
-    (rules, error, speed), book, weights = CASES[name], book_of(ZONES), np.ones(YEARS)
+def compare(name, n_zones, engine, targets):
+    (rules, error, speed), book, weights = CASES[name], book_of(n_zones), np.ones(YEARS)
     frozen = freeze(Pricer(book, 1.0).price(rules), rules, weights, 0.0)
-    problem = (book, rules, weights, np.ones(ZONES, bool))
+    problem = (book, rules, weights, np.ones(n_zones, bool))
     model = make_model(*problem, charges_at(frozen, *problem))
 
     def by_rounds():
@@ -69,13 +69,15 @@ def compare(name, engine, targets):
 
     seconds, found = best_seconds(by_rounds, 2), by_rounds()
     whole = best_seconds(lambda: whole_design(engine, book, rules), 1)
+    print(
+        f"{name}: {found.rounds} rounds in {seconds:.2f} s, gap {found.gap:.1e}; the whole design "
+        f"{whole:.2f} s",
+        flush=True,
+    )
     start = time.perf_counter()
     best = solve_monolithic(book, model, rules.joint.worst_zone, found.limits.net_risk)
     monolithic = time.perf_counter() - start
-    print(
-        f"{name}: {found.rounds} rounds in {seconds:.2f} s, gap {found.gap:.1e}; the whole design "
-        f"{whole:.2f} s; Clarabel {monolithic:.0f} s"
-    )
+    print(f"{name}: Clarabel {monolithic:.0f} s")
     targets.at_most(f"{name}, error", abs(found.objective / best.objective - 1), error)
     if rules.joint.worst_zone:
         targets.at_most(f"{name}, second stage", abs(found.total / best.total - 1), error)
@@ -106,13 +108,16 @@ def scale(engine, targets):
 
 
 def main():
-    targets = Targets()
-    for name in sys.argv[1:] or ["scale", *CASES]:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--zones", type=int, default=ZONES)
+    arguments, targets = parser.parse_args(), Targets()
+    for name in arguments.parts or ["scale", *CASES]:
         with Engine(workers=WORKERS, processes=True) as engine:
             if name == "scale":
                 scale(engine, targets)
             else:
-                compare(name, engine, targets)
+                compare(name, arguments.zones, engine, targets)
     targets.finish()
 
 
