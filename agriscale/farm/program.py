@@ -65,11 +65,14 @@ def best_plan(
     top_profit, top_cvar = program.measure(top := most_profitable(crops))
     if top_cvar <= cvar_limit:
         return Solution("optimal", top, top_profit, top_cvar, top_profit, 0.0)
+    slack = _TOLERANCE * program.unit
+    spare = fallback if fallback and program.measure(fallback)[1] <= cvar_limit + slack else None
     status, found, bound = program.solve(cvar_limit)
-    bound, allowed = min(-bound, top_profit), cvar_limit + _TOLERANCE * program.unit
-    if found and program.measure(found)[1] > allowed + 100 * _TOLERANCE * program.unit:
+    if status == "infeasible" and spare:  # at the least feasible limit, rounding may decide
+        status, found, bound = program.solve(cvar_limit + 10 * slack)
+    bound = min(-bound, top_profit)
+    if found and program.measure(found)[1] > cvar_limit + 100 * slack:
         raise _failure("a plan over the CVaR limit")
-    spare = fallback if fallback and program.measure(fallback)[1] <= allowed else None
     if status == "infeasible":
         if spare:
             raise _failure("that no plan meets a limit, though one does")

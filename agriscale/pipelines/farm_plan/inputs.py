@@ -114,7 +114,7 @@ def _years(job: FarmPlanJob, panel: xr.Dataset, phase: np.ndarray, notes: Notes)
         raise InputError(
             f"A plan needs two years or more with every yield, price and phase. There are "
             f"{'; '.join(lacking) or 'no more in the tables'}. Complete the tables, or drop a "
-            "planting date with yields.where."
+            "planting date with yields.where. A date's label must be the same in every year."
         )
     for each in lacking:
         notes.warn(f"Left out {each}. See years.csv.")
