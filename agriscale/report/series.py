@@ -1,4 +1,4 @@
-"""Lines that can be told apart, for a chart of many."""
+"""Traces from the columns of a table."""
 
 from itertools import cycle
 
@@ -8,6 +8,7 @@ from agriscale.report import charts
 
 _COLOURS = (charts.BLUE, charts.VERMILION, charts.GREEN, charts.ORANGE, charts.GREY, charts.SKY)
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_FEW_POINTS = 200
 
 
 def lines_by(
@@ -19,3 +20,8 @@ def lines_by(
         charts.line(name, own[x], own[y], colour, dash, marked=marked)
         for (name, own), colour, dash in groups
     ]
+
+
+def regions_as_points(x: pd.Series, y: pd.Series) -> charts.Trace:
+    draw = charts.points if len(x) <= _FEW_POINTS else charts.cloud
+    return draw("Regions", x, y, charts.BLUE)

@@ -11,7 +11,7 @@ from agriscale.report.charts import Axis
 from agriscale.report.content import Chart, Finder, Report, Section, Table
 from agriscale.report.forecast.glossary import OF_LIABILITY, TABLES, YIELD
 from agriscale.report.forecast.overview import overview
-from agriscale.report.series import lines_by
+from agriscale.report.series import lines_by, regions_as_points
 
 Tables = dict[str, pd.DataFrame]
 _MOST_INDICES = 15
@@ -88,7 +88,7 @@ def _held_out(forecasts: pd.DataFrame, best: str | None) -> list[Chart]:
 
 def _over_regions(scores: pd.DataFrame, name: str) -> Chart | None:
     column = TABLES["scores"][1][name]
-    rows = scores[scores[name].notna() & ((scores["method"] != "trend") | (name == "aic"))]
+    rows = scores[scores[name].notna() & (scores["method"] != "trend")]
     if rows.empty:
         return None
     levels = np.linspace(0, 1, 51)
@@ -145,7 +145,7 @@ def _layer(summary: dict[str, Any], tables: Tables) -> list[Chart]:
     ends = [0, premiums["trend"].max()]
     traces = [
         charts.line("No change", ends, ends, charts.PALE, "dot"),
-        charts.cloud("Regions", premiums["trend"], premiums[layer["method"]], charts.BLUE),
+        regions_as_points(premiums["trend"], premiums[layer["method"]]),
     ]
     axes = (
         Axis(label, OF_LIABILITY, "rate")

@@ -11,7 +11,7 @@ from agriscale.report.columns import Sample
 from agriscale.report.content import Chart, Finder, Report, Section, Table
 from agriscale.report.ratemaking.glossary import METHODS, OF_EXPOSURE, TABLES
 from agriscale.report.ratemaking.overview import layer_terms, overview
-from agriscale.report.series import lines_by
+from agriscale.report.series import lines_by, regions_as_points
 from agriscale.report.text import percent
 
 Tables = dict[str, pd.DataFrame]
@@ -51,7 +51,7 @@ def _rates(summary: dict[str, Any], tables: Tables) -> Section:
     ends = [rates["own_mean"].min(), rates["own_mean"].max()]
     traces = [
         charts.line("Full credibility", ends, ends, charts.PALE, "dot"),
-        charts.cloud("Regions", rates["own_mean"], rates["rate"], charts.BLUE),
+        regions_as_points(rates["own_mean"], rates["rate"]),
     ]
     collective = [Rule("Collective", y=summary["credibility"]["collective"])]
     shrinkage = charts.figure(traces, _rate_axis("Own mean"), _rate_axis("Rate"), rules=collective)
@@ -67,8 +67,8 @@ def _rates(summary: dict[str, Any], tables: Tables) -> Section:
             "The less credible a region, the nearer its rate lies to the collective.",
         ),
         Chart("credibility", "Weight of own experience", spread),
-        _table("backtest", "Backtest", tables.get("backtest"), "held-out"),
-        _table("groups", "Groups", tables["groups"]),
+        _table("backtest", "Backtest", tables.get("backtest"), "held-out", wide=True),
+        _table("groups", "Groups", tables["groups"], wide=True),
         Finder(tables["rates"], TABLES["rates"][1], TABLES["rates"][0]),
     ]
     return Section("rates", "Rates", blocks)
@@ -187,11 +187,11 @@ def _principles(summary: dict[str, Any], tables: Tables) -> Section | None:
         caption = "From writing the job's first layer; without one, the whole loss."
         blocks += [
             Chart("profit", title, figure, caption, "simulated"),
-            _table("profit", title, tables["profit"], "simulated"),
+            _table("profit", title, tables["profit"], "simulated", wide=True),
         ]
     blocks += [
-        _table("principles", "Calibration", tables["principles"]),
-        _table("normality", "Is the loss normal?", tables["normality"]),
+        _table("principles", "Calibration", tables["principles"], wide=True, folded=True),
+        _table("normality", "Is the loss normal?", tables["normality"], wide=True),
     ]
     target = (
         f"{about['quotes']} observed premiums"
