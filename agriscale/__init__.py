@@ -4,7 +4,17 @@ from importlib import import_module
 from typing import Any
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "actuarial", "contracts", "farm", "index", "load_job", "risk", "run", "search"]
+__all__ = [
+    "InputError",
+    "actuarial",
+    "contracts",
+    "farm",
+    "index",
+    "load_job",
+    "risk",
+    "run",
+    "search",
+]
 
 _HOMES = {"InputError": "errors", "load_job": "pipelines.jobs", "run": "pipelines.jobs"}
 

@@ -276,7 +276,7 @@ class Limited(Section):
 
     @model_validator(mode="after")
     def _pass_on_limits(self) -> Self:
-        for _, source in _sources(self):
+        for _, source in sources_of(self):
             source._limits = self.limits
         return self
 
@@ -299,7 +299,7 @@ class PanelSources(Limited):
 def as_given(job: BaseModel) -> dict[str, Any]:
     """The keys that were set, with the `storage_options` that every other dump leaves out."""
     settings = job.model_dump(exclude_unset=True)
-    for steps, source in _sources(job):
+    for steps, source in sources_of(job):
         if source.storage_options:
             table: Any = settings
             for step in steps:
@@ -308,9 +308,9 @@ def as_given(job: BaseModel) -> dict[str, Any]:
     return settings
 
 
-def _sources(value: Any, steps: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], Source]]:
+def sources_of(value: Any, steps: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], Source]]:
     if isinstance(value, Source):
         yield steps, value
     if isinstance(value, BaseModel | list):
         for step, item in enumerate(value) if isinstance(value, list) else value:
-            yield from _sources(item, (*steps, step))
+            yield from sources_of(item, (*steps, step))

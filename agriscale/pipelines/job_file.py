@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 from agriscale.data import files
 from agriscale.data.delimited import decode
 from agriscale.data.limits import read_job_bytes
-from agriscale.data.settings import Limited, Section, _sources, as_given
+from agriscale.data.settings import Limited, Section, as_given, sources_of
 from agriscale.errors import InputError, did_you_mean
 
 AnyJob = TypeVar("AnyJob", bound="Job")
@@ -46,7 +46,7 @@ class Job(Limited):
     study: Annotated[dict[str, Any], BeforeValidator(_dotted)] = Field(default={})
 
     def input_paths(self) -> list[str]:
-        return [source.location for _, source in _sources(self) if source.path]
+        return [source.location for _, source in sources_of(self) if source.path]
 
     def given(self) -> dict[str, Any]:
         """The keys that were set, credentials included."""

@@ -12,7 +12,7 @@ from agriscale.engine.cluster import Engine
 from agriscale.errors import InputError, some, which
 from agriscale.pipelines.forecast.models import Fold, History, fewest_years
 from agriscale.pipelines.forecast.settings import ForecastJob
-from agriscale.pipelines.reprice.inputs import _layout
+from agriscale.pipelines.reprice.inputs import feature_layout
 
 
 def read_inputs(
@@ -75,7 +75,7 @@ def checked_history(
         panel["yield"].values[kept],
         weather[kept],
         names,
-        _layout(panel, names),
+        feature_layout(panel, names),
         int(np.searchsorted(years, year)),
     )
     return history, status, _folds(job, years, usable[kept].any(axis=0))

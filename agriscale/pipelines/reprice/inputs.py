@@ -68,7 +68,7 @@ def _as_study(job: RepriceJob, panel: xr.Dataset) -> Study:
             _features(job, panel),
             last_known(panel["area"].values) if "area" in panel else None,
         )
-    layout = _layout(panel, features)
+    layout = feature_layout(panel, features)
     places = unit_vectors(panel.lat.values, panel.lon.values) if "lat" in panel.coords else None
 
     def stacked(prefix: str) -> Floats:
@@ -102,7 +102,7 @@ def _features(job: RepriceJob, panel: xr.Dataset) -> list[str]:
     return names if wanted is None else [wanted]
 
 
-def _layout(panel: xr.Dataset, features: list[str]) -> FeatureLayout:
+def feature_layout(panel: xr.Dataset, features: list[str]) -> FeatureLayout:
     """A yearly column such as rain_07 has no period of its own, so its name tells."""
     series, periods = [], []
     for name in features:
