@@ -74,7 +74,7 @@ class _PanelBuilder:
     ) -> None:
         self.sources, self.notes, self.years, self.earlier = sources, notes, years, earlier
         self.study_years = sources.yields.years if sources.yields else None
-        self.seasons = Seasons(reuse, notes)
+        self.seasons = Seasons(reuse)
         self.fitted: dict[str, xr.DataArray] = {}
         recoding = (
             read_code_changes(sources.code_changes, notes) if sources.code_changes else Recoding()

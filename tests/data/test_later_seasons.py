@@ -158,7 +158,8 @@ def test_later_weather_must_be_like_the_earlier(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize("zarr_format", [2, 3])
-def test_only_new_and_revised_seasons_are_read_again(tmp_path, client, chunks_read, zarr_format):
+def test_only_new_and_revised_seasons_are_read_again(tmp_path, client, chunks_read, zarr_format, caplog):
+    caplog.set_level("INFO", "agriscale")
     record, path, job = (
         chunked(rain(365 * 4), 365, 1, 1),
         tmp_path / "g.zarr",
@@ -169,9 +170,9 @@ def test_only_new_and_revised_seasons_are_read_again(tmp_path, client, chunks_re
     record.isel(time=slice(365 * 3, None)).to_zarr(path, append_dim="time")
     zarr.open_array(path / "precip")[160, 0, 0] = 99
     chunks_read.clear()
-    panel, notes = panel_of(job, client, reuse=earlier)
+    panel, _ = panel_of(job, client, reuse=earlier)
     assert chunks_read == {0, 3}
-    assert "kept 2 unchanged seasons (2002, 2003)" in " ".join(notes.understood)
+    assert "kept 2 unchanged seasons (2002, 2003)" in caplog.text
     xr.testing.assert_identical(panel, panel_of(job, client)[0])
     for change in (
         {"weather": [{"path": path, "units": {"precip": "cm"}}]},

@@ -13,8 +13,8 @@ from agriscale import __version__
 from agriscale.arrays import Floats
 from agriscale.data.grids.averaging import GridByRegion
 from agriscale.data.grids.stamps import season_stamps
-from agriscale.data.notes import Notes
 from agriscale.data.region_ids import id_key
+from agriscale.engine.events import log_event
 from agriscale.errors import which
 from agriscale.weather.statistics import SPI
 from agriscale.weather.windows import Window
@@ -27,7 +27,6 @@ class Seasons:
     """Under each season's stamp is what its warnings need: thinly covered regions, and zeros."""
 
     earlier: xr.Dataset | None
-    notes: Notes
     stamped: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -45,9 +44,11 @@ class Seasons:
         if known:
             self._copy(values, windows, ~is_new, source.regions, prefix)
             read = sorted(set(years[is_new].tolist()))
-            self.notes.say(
+            log_event(  # not a note: a resumed run must write what an unbroken one does
+                "ingest",
                 f"{source.grid.name}: kept {which(sorted(known), 'unchanged season')} from the "
-                f"earlier panel, and read {which(read, 'season') if read else 'none'}."
+                f"earlier panel, and read {which(read, 'season') if read else 'none'}.",
+                show=True,
             )
         for year in set(years[is_new].tolist()):
             own = years[is_new] == year

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from agriscale.errors import counted
-from agriscale.report.reprice import reinsurance
 from agriscale.report.text import SYNTHETIC, amount, bullets, percent
 
 
@@ -27,7 +26,7 @@ def _headlines(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         ("Expected payout", amount(book["expected_payout"]), context("expected_payout")),
         ("Capital", amount(book["capital"]), context("capital")),
     ]
-    rows += [*reinsurance.lines(book), *_portfolio_lines(book)]
+    rows += [*_reinsurance_lines(book), *_portfolio_lines(book)]
     if summary["uncertainty_load"]:
         rows.append(
             (
@@ -82,3 +81,10 @@ def text(summary: dict[str, Any]) -> str:
     lines = [f"{name:<18} {value:>{width}}  {note}".rstrip() for name, value, note in rows]
     label = [SYNTHETIC] if summary["synthetic"] else []
     return "\n".join([*label, *lines, *bullets("Warnings", summary["warnings"])])
+
+
+def _reinsurance_lines(book: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    for source, each in book.get("reinsurance", {}).items():
+        gross, premium = amount(each["gross_capital"]), amount(each["premium"])
+        note = f"{source} years; gross {gross}; reinsurance costs {premium}"
+        yield "Capital, net", amount(each["net_capital"]), note

@@ -1,13 +1,11 @@
 """Reinsurance in a reprice report: the layers' prices, and capital gross and net of them."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from agriscale.report.columns import Column
 from agriscale.report.content import Table
-from agriscale.report.text import amount
 
 _YEARS = {"source": Column("Years", "text")}
 _PRICE = {
@@ -52,10 +50,3 @@ def blocks(book: dict[str, Any], tables: dict[str, pd.DataFrame]) -> list[Table]
             wide=True,
         ),
     ]
-
-
-def lines(book: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
-    for source, each in book.get("reinsurance", {}).items():
-        gross, premium = amount(each["gross_capital"]), amount(each["premium"])
-        note = f"{source} years; gross {gross}; reinsurance costs {premium}"
-        yield "Capital, net", amount(each["net_capital"]), note
