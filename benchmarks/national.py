@@ -46,6 +46,9 @@ def main():
         targets.at_least("times the cvxpy loop", loop / base.seconds, 100)
         default = run(job, REPLICATES)
         targets.at_most("time of the default method", default.seconds / base.seconds, 5)
+        # On this book the default chooses one shape for all. A fitted index blends instead.
+        blended = run(job, REPLICATES, "contract.pooling=0.7")
+        targets.at_most("time at a pooling of 0.7", blended.seconds / base.seconds, 5)
         if "--scaling" not in sys.argv:
             targets.finish()
         larger = {
