@@ -158,7 +158,9 @@ def test_later_weather_must_be_like_the_earlier(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize("zarr_format", [2, 3])
-def test_only_new_and_revised_seasons_are_read_again(tmp_path, client, chunks_read, zarr_format, caplog):
+def test_only_new_and_revised_seasons_are_read_again(
+    tmp_path, client, chunks_read, zarr_format, caplog
+):
     caplog.set_level("INFO", "agriscale")
     record, path, job = (
         chunked(rain(365 * 4), 365, 1, 1),
