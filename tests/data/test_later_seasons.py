@@ -185,14 +185,13 @@ def test_only_new_and_revised_seasons_are_read_again(
         assert chunks_read == {0, 1, 2, 3}
 
 
-def test_one_more_file_in_a_glob_costs_one_season(tmp_path, client):
+def test_one_more_file_in_a_glob_costs_one_season(tmp_path, client, caplog):
+    caplog.set_level("INFO", "agriscale")
     job = job_of(tmp_path, "rain_*.nc")
     for year, part in rain().groupby("time.year"):
         part.to_netcdf(tmp_path / f"rain_{year}.nc")
-        panel, notes = panel_of(job, client, reuse=None if year == 2001 else panel)  # noqa: F821
-    assert "(2001, 2002) from the earlier panel, and read 1 season (2003)" in " ".join(
-        notes.understood
-    )
+        panel, _ = panel_of(job, client, reuse=None if year == 2001 else panel)  # noqa: F821
+    assert "(2001, 2002) from the earlier panel, and read 1 season (2003)" in caplog.text
     xr.testing.assert_identical(panel, panel_of(job, client)[0])
 
 
